@@ -1,0 +1,1 @@
+"""A keeper fleet for on-chain FX forwards."""

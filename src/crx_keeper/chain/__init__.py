@@ -1,0 +1,1 @@
+"""Talking to an EVM node: reading logs, signing and sending."""

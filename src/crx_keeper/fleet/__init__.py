@@ -1,0 +1,1 @@
+"""The daemon: configuration, supervision, dispatch, metrics and HTTP."""

@@ -1,0 +1,1 @@
+"""A local venue for trials and replays. Nothing in production imports it."""
