@@ -1,0 +1,117 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Tier 1: one side of one agreement, from stamp to close-out
+"""
+
+from lib import errors
+from lib import events
+from lib import ledger
+from lib import margin
+from lib import prices
+from lib import sessions
+from lib import store
+from lib import types
+
+initializes: store
+initializes: sessions[store := store]
+initializes: prices[store := store, sessions := sessions]
+initializes: ledger[store := store, prices := prices]
+initializes: margin[store := store, ledger := ledger]
+
+
+@internal
+@view
+def stamped_side(id: uint256, party: address) -> uint256:
+    store.check_live(id)
+    side: uint256 = store.side_of(id, party)
+    assert store.agreements[id].sides[side].stamped_at != 0, errors.NOT_STAMPED
+    return side
+
+
+@internal
+def pay_and_check_short(id: uint256, side: uint256) -> int256:
+    debt: int256 = margin.pay(id, prices.marks(id, types.CURRENT), types.CURRENT)
+    cover: int256 = margin.cover(id, side, debt)
+    eligible: uint256 = ledger.haircut_value_down(store.party_of(id, side), types.GENERAL, id, types.CURRENT)
+    required: uint256 = store.agreements[id].sides[side].required
+    assert cover + convert(eligible, int256) < convert(required, int256), errors.NOT_SHORT
+    return cover
+
+
+@internal
+@view
+def check_covered(id: uint256, side: uint256):
+    assert margin.excess(id, side, margin.net(id, prices.marks(id, types.CURRENT))) >= 0, errors.INSUFFICIENT_MARGIN
+
+
+@external
+@payable
+def stamp(id: uint256, party: address):
+    store.check_live(id)
+    side: uint256 = store.side_of(id, party)
+    assert store.agreements[id].sides[side].stamped_at == 0, errors.ALREADY_STAMPED
+    sessions.check_open(id)
+    cover: int256 = self.pay_and_check_short(id, side)
+    store.agreements[id].sides[side].stamped_at = block.timestamp
+    required: uint256 = store.agreements[id].sides[side].required
+    log events.BreachStamped(
+        agreement=id, party=party, at=block.timestamp, cover=cover, required=required, seq=store.seq()
+    )
+
+
+@external
+@payable
+def startCure(id: uint256, party: address):
+    side: uint256 = self.stamped_side(id, party)
+    assert store.agreements[id].sides[side].dwell_from == 0, errors.IN_DWELL
+    self.check_covered(id, side)
+    store.agreements[id].sides[side].dwell_from = block.timestamp
+    log events.CureStarted(agreement=id, party=party, at=block.timestamp, seq=store.seq())
+
+
+@external
+@payable
+def breakCure(id: uint256, party: address):
+    side: uint256 = self.stamped_side(id, party)
+    assert store.agreements[id].sides[side].dwell_from != 0, errors.NOT_IN_DWELL
+    self.pay_and_check_short(id, side)
+    store.agreements[id].sides[side].dwell_from = 0
+    log events.CureBroken(agreement=id, party=party, seq=store.seq())
+
+
+@external
+@payable
+def clear(id: uint256, party: address):
+    side: uint256 = self.stamped_side(id, party)
+    dwell_from: uint256 = store.agreements[id].sides[side].dwell_from
+    assert dwell_from != 0, errors.NOT_IN_DWELL
+    assert sessions.clock(id, dwell_from) >= store.params.dwell, errors.DWELL_NOT_SERVED
+    self.check_covered(id, side)
+    store.agreements[id].sides[side].stamped_at = 0
+    store.agreements[id].sides[side].dwell_from = 0
+    log events.BreachCleared(agreement=id, party=party, seq=store.seq())
+
+
+@external
+@payable
+def closeOut(id: uint256, party: address):
+    """
+    @notice End every position at the mark, and pay what is owed from the SCA alone.
+    """
+    side: uint256 = self.stamped_side(id, party)
+    if store.agreements[id].terms.manual[1 - side]:
+        assert msg.sender == store.party_of(id, 1 - side), errors.MANUAL_CLOSE_OUT
+    assert store.agreements[id].sides[side].dwell_from == 0, errors.IN_DWELL
+    sessions.check_open(id)
+    served: uint256 = sessions.clock(id, store.agreements[id].sides[side].stamped_at)
+    assert served >= store.agreements[id].terms.cure_windows[side], errors.CURE_WINDOW_OPEN
+    assert block.timestamp >= store.parties[party].safe_until, errors.GRACE_PERIOD
+
+    balance: int256 = margin.net(id, prices.marks(id, types.CURRENT))
+    cover: int256 = margin.cover(id, side, balance)
+    required: uint256 = store.agreements[id].sides[side].required
+    least: int256 = convert(required * store.agreements[id].terms.floor_bps, int256)
+    assert cover * convert(types.BPS, int256) < least, errors.ABOVE_FLOOR
+    log events.ClosedOut(agreement=id, party=party, cover=cover, required=required, seq=store.seq())
+    margin.wind_up(id, margin.transfer(id, balance, types.CURRENT, False))

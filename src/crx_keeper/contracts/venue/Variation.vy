@@ -1,0 +1,102 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Variation margin, intraday and daily
+"""
+
+from lib import errors
+from lib import events
+from lib import ledger
+from lib import margin
+from lib import prices
+from lib import sessions
+from lib import store
+from lib import types
+
+initializes: store
+initializes: sessions[store := store]
+initializes: prices[store := store, sessions := sessions]
+initializes: ledger[store := store, prices := prices]
+initializes: margin[store := store, ledger := ledger]
+
+
+@internal
+def pay_frozen(id: uint256):
+    """
+    @notice A frozen party may be paid a debt, at its pinned prices. It pays nothing.
+    """
+    debt: int256 = store.agreements[id].debt
+    debtor: uint256 = convert(debt > 0, uint256)
+    assert debt != 0 and not store.is_frozen(store.party_of(id, debtor)), errors.FROZEN
+    creditor: address = store.party_of(id, 1 - debtor)
+    marks: DynArray[types.Mark, types.MAX_LEGS] = prices.marks(id, creditor)
+    if margin.owed_by(debtor, margin.net(id, marks)) == 0:
+        margin.record(id, 0, 0)
+    else:
+        margin.pay(id, marks, creditor)
+
+
+@external
+@payable
+def pay(id: uint256):
+    """
+    @notice The side that owes pays from its SCA, then its general balance. The rest is its debt.
+    """
+    status: uint256 = store.agreements[id].status
+    assert status != types.ENDED, errors.UNKNOWN_AGREEMENT
+    if store.is_frozen(store.party_of(id, 0)) or store.is_frozen(store.party_of(id, 1)):
+        self.pay_frozen(id)
+    elif margin.pay(id, prices.marks(id, types.CURRENT), types.CURRENT) == 0 and status == types.WOUND_UP:
+        margin.end(id)
+
+
+@external
+@payable
+def topUp(id: uint256, party: address):
+    store.check_live(id)
+    side: uint256 = store.side_of(id, party)
+    assert msg.sender == party or store.has_role(msg.sender, types.MARGIN), errors.NO_ROLE
+    assert store.parties[party].debts == 0, errors.HAS_DEBT
+    margin.top_up(id, side, margin.net(id, prices.marks(id, types.CURRENT)))
+
+
+@external
+@payable
+def computeVM(pair: uint256):
+    """
+    @notice Snap the pair's mark for the daily step.
+    """
+    assert store.has_role(msg.sender, types.MARGIN), errors.NO_ROLE
+    store.check_pair(pair)
+    store.feeds[pair].snap = prices.mark(pair)
+    store.feeds[pair].snapped_at = block.timestamp
+    log events.Snapped(pair=pair, at=block.timestamp, seq=store.seq())
+
+
+@external
+@payable
+def applyVM(id: uint256):
+    """
+    @notice Pay at the snapped marks, reset the required margin, top up and refund. Once a UTC day.
+    """
+    assert store.has_role(msg.sender, types.MARGIN), errors.NO_ROLE
+    store.check_live(id)
+    assert store.agreements[id].applied_day != block.timestamp // types.DAY, errors.ALREADY_APPLIED
+    marks: DynArray[types.Mark, types.MAX_LEGS] = []
+    for i: uint256 in range(len(store.agreements[id].legs), bound=types.MAX_LEGS):
+        pair: uint256 = store.agreements[id].legs[i].pair
+        assert store.feeds[pair].snapped_at + store.params.snap_window >= block.timestamp, errors.NO_SNAP
+        if store.agreements[id].legs[i].paid.published > store.feeds[pair].snap.published:
+            marks.append(store.agreements[id].legs[i].paid)
+        else:
+            marks.append(store.feeds[pair].snap)
+
+    debt: int256 = margin.pay(id, marks, types.CURRENT)
+    margin.reset_required(id, marks, True)
+    for side: uint256 in range(2):
+        party: address = store.party_of(id, side)
+        excess: int256 = margin.excess(id, side, debt)
+        if excess < 0 and store.parties[party].debts == 0:
+            ledger.fill_up(party, id, convert(-excess, uint256))
+        elif excess > 0 and store.agreements[id].sides[side].stamped_at == 0:
+            ledger.refund_down(party, id, convert(excess, uint256))

@@ -1,0 +1,145 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Paged views of the whole state, for anyone who wants to check it
+"""
+
+from lib import errors
+from lib import sessions
+from lib import store
+from lib import types
+
+initializes: store
+initializes: sessions[store := store]
+
+PAGE: constant(uint256) = 20
+LONG_PAGE: constant(uint256) = 128
+
+
+struct Summary:
+    pyth: address
+    tokens: address[types.TOKENS]
+    params: types.Params
+    retired: bool[types.TOKENS]
+    held: uint256[types.TOKENS]
+    fund: uint256
+    feeds: uint256
+    parties: uint256
+    agreements: uint256
+    positions: uint256
+    cascades: uint256
+
+
+struct PartyRow:
+    account: address
+    party: types.Party
+    general: uint256[types.TOKENS]
+    cascade: types.Cascade
+    # The bond, the estate and the draw on the fund, while a cascade holds them.
+    escrow: uint256[types.TOKENS][3]
+
+
+struct AgreementRow:
+    id: uint256
+    scas: uint256[types.TOKENS][2]
+    agreement: types.Agreement
+
+
+@internal
+@pure
+def rows(start: uint256, count: uint256, most: uint256, total: uint256) -> uint256:
+    assert count <= most, errors.BAD_PAGE
+    return min(count, total - min(start, total))
+
+
+@external
+@view
+def summary() -> Summary:
+    return Summary(
+        pyth=store.pyth,
+        tokens=store.tokens,
+        params=store.params,
+        retired=store.retired,
+        held=store.held,
+        fund=store.purses[empty(address)][types.FUND][types.USDC],
+        feeds=store.feed_count,
+        parties=store.party_count,
+        agreements=store.agreement_count,
+        positions=store.position_count,
+        cascades=store.cascade_count,
+    )
+
+
+@external
+@view
+def feeds() -> DynArray[types.Feed, types.MAX_FEEDS]:
+    page: DynArray[types.Feed, types.MAX_FEEDS] = []
+    for feed: uint256 in range(store.feed_count, bound=types.MAX_FEEDS):
+        page.append(store.feeds[feed])
+    return page
+
+
+@external
+@view
+def intervals(pair: uint256, start: uint256, count: uint256) -> DynArray[types.Interval, LONG_PAGE]:
+    store.check_pair(pair)
+    page: DynArray[types.Interval, LONG_PAGE] = []
+    for i: uint256 in range(self.rows(start, count, LONG_PAGE, store.feeds[pair].sessions), bound=LONG_PAGE):
+        page.append(sessions.interval(pair, start + i))
+    return page
+
+
+@external
+@view
+def parties(start: uint256, count: uint256) -> DynArray[PartyRow, PAGE]:
+    page: DynArray[PartyRow, PAGE] = []
+    for i: uint256 in range(self.rows(start, count, PAGE, store.party_count), bound=PAGE):
+        account: address = store.party_at[start + i]
+        page.append(
+            PartyRow(
+                account=account,
+                party=store.parties[account],
+                general=store.purses[account][types.GENERAL],
+                cascade=store.cascades[account],
+                escrow=[
+                    store.purses[account][types.BOND],
+                    store.purses[account][types.ESTATE],
+                    store.purses[account][types.DRAW],
+                ],
+            )
+        )
+    return page
+
+
+@external
+@view
+def agreements(start: uint256, count: uint256) -> DynArray[AgreementRow, PAGE]:
+    """
+    @param start How many to pass over. Agreements are numbered from 1, and ended ones are listed too.
+    """
+    page: DynArray[AgreementRow, PAGE] = []
+    for i: uint256 in range(self.rows(start, count, PAGE, store.agreement_count), bound=PAGE):
+        id: uint256 = start + i + 1
+        scas: uint256[types.TOKENS][2] = [
+            store.purses[store.party_of(id, 0)][id], store.purses[store.party_of(id, 1)][id]
+        ]
+        page.append(AgreementRow(id=id, scas=scas, agreement=store.agreements[id]))
+    return page
+
+
+@external
+@view
+def positions(start: uint256, count: uint256) -> DynArray[types.Position, LONG_PAGE]:
+    page: DynArray[types.Position, LONG_PAGE] = []
+    for i: uint256 in range(self.rows(start, count, LONG_PAGE, store.position_count), bound=LONG_PAGE):
+        page.append(store.positions[start + i + 1])
+    return page
+
+
+@external
+@view
+def pins(party: address) -> types.Mark[types.MAX_FEEDS]:
+    """
+    @notice By feed. Only the pairs that the party held at its last assertion mean anything.
+    """
+    return store.pins[party]

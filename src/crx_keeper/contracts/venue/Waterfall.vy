@@ -1,0 +1,108 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title The waterfall: own SCA, general balance, guarantee fund, unpaid
+@notice Two passes over the defaulter's agreements, with one snapshot between them, so that the
+        order of the chunks changes nothing.
+"""
+
+from lib import cascade
+from lib import errors
+from lib import events
+from lib import ledger
+from lib import margin
+from lib import prices
+from lib import sessions
+from lib import store
+from lib import types
+
+initializes: store
+initializes: sessions[store := store]
+initializes: prices[store := store, sessions := sessions]
+initializes: ledger[store := store, prices := prices]
+initializes: margin[store := store, ledger := ledger]
+initializes: cascade[store := store]
+
+
+@internal
+def snap_estate(party: address):
+    """
+    @notice Set aside what the claims will take, so that no other cascade can draw the same money.
+    """
+    unmet: uint256 = ledger.spend(party, types.GENERAL, party, types.ESTATE, store.cascades[party].claims, party)
+    draw: uint256 = min(unmet, store.purses[empty(address)][types.FUND][types.USDC])
+    ledger.move(empty(address), types.FUND, party, types.DRAW, types.USDC, draw)
+    estate: uint256[types.TOKENS] = store.purses[party][types.ESTATE]
+    store.cascades[party].estate = estate
+    store.cascades[party].draw = draw
+    store.cascades[party].unmet = unmet - draw
+    cascade.enter(party, types.DISTRIBUTING)
+    log events.EstateSnapped(party=party, estate=estate, draw=draw, unmet=unmet - draw, seq=store.seq())
+
+
+@external
+@payable
+def seize(id: uint256, party: address):
+    """
+    @notice The claimant takes from the SCA posted to it. What is over joins the general balance.
+    """
+    side: uint256 = cascade.side_to_visit(id, party, types.SEIZING)
+    balance: int256 = margin.net(id, prices.marks(id, party))
+    owed: uint256 = margin.owed_by(side, balance)
+    claim: uint256 = 0
+    if owed != 0:
+        claim = margin.owed_by(side, margin.transfer(id, balance, party, False))
+    ledger.move_all(party, id, party, types.GENERAL)
+    store.agreements[id].claim = claim
+    store.cascades[party].claims += claim
+    cascade.count(id, side, party)
+    log events.Seized(
+        agreement=id, party=party, claimant=store.party_of(id, 1 - side), owed=owed, claim=claim, seq=store.seq()
+    )
+    if store.cascades[party].visited == store.cascades[party].total:
+        self.snap_estate(party)
+
+
+@external
+@payable
+def distribute(id: uint256, party: address):
+    """
+    @notice Pay one claim its share, and burn the agreement. Shares round down, and the unpaid rest up.
+    """
+    side: uint256 = cascade.side_to_visit(id, party, types.DISTRIBUTING)
+    claimant: address = store.party_of(id, 1 - side)
+    claim: uint256 = store.agreements[id].claim
+    from_estate: uint256 = 0
+    from_fund: uint256 = 0
+    unpaid: uint256 = 0
+    survivor_debt: int256 = 0
+    if claim == 0:
+        survivor_debt = margin.net(id, prices.marks(id, party))
+    else:
+        claims: uint256 = store.cascades[party].claims
+        for token: uint256 in range(types.TOKENS):
+            share: uint256 = store.cascades[party].estate[token] * claim // claims
+            from_estate += share * store.cascades[party].prices[token] // types.SCALE[token]
+            ledger.move(party, types.ESTATE, claimant, types.GENERAL, token, share)
+        from_fund = store.cascades[party].draw * claim // claims
+        ledger.move(party, types.DRAW, claimant, types.GENERAL, types.USDC, from_fund)
+        unpaid = (store.cascades[party].unmet * claim + claims - 1) // claims
+        store.parties[claimant].unpaid += unpaid
+    cascade.count(id, side, party)
+    log events.Distributed(
+        agreement=id,
+        party=party,
+        claimant=claimant,
+        from_estate=from_estate,
+        from_fund=from_fund,
+        unpaid=unpaid,
+        seq=store.seq(),
+    )
+    margin.wind_up(id, survivor_debt)
+
+    if store.cascades[party].visited == store.cascades[party].total:
+        ledger.move_all(party, types.ESTATE, party, types.GENERAL)
+        ledger.move_all(party, types.DRAW, empty(address), types.FUND)
+        store.parties[party].defaulted = True
+        cascade.finish(party)
+        log events.Defaulted(party=party, seq=store.seq())

@@ -1,0 +1,141 @@
+# Purses of tokens. `move` is the only writer, so tokens are conserved.
+# A token is priced only where some is held: a silent feed does not stop those who hold none.
+
+from . import errors
+from . import events
+from . import prices
+from . import store
+from . import types
+
+uses: store
+uses: prices
+
+
+@internal
+def move(payer: address, source: uint256, payee: address, target: uint256, token: uint256, amount: uint256):
+    if amount == 0:
+        return
+    if source == types.OUTSIDE:
+        assert amount <= types.MAX_HELD - store.held[token], errors.BAD_AMOUNT
+        store.held[token] += amount
+    else:
+        assert amount <= store.purses[payer][source][token], errors.INSUFFICIENT_BALANCE
+        store.purses[payer][source][token] -= amount
+    signed: int256 = convert(amount, int256)
+    if target == types.OUTSIDE:
+        store.held[token] -= amount
+        signed = -signed
+    else:
+        store.purses[payee][target][token] += amount
+    store.parties[payee].turnover[token] += signed
+    if payer != payee:
+        store.parties[payer].turnover[token] += signed
+    log events.Moved(
+        payer=payer, payee=payee, source=source, target=target, token=token, amount=amount, seq=store.seq()
+    )
+
+
+@internal
+def move_all(payer: address, source: uint256, payee: address, target: uint256):
+    for token: uint256 in range(types.TOKENS):
+        self.move(payer, source, payee, target, token, store.purses[payer][source][token])
+
+
+@internal
+@view
+def haircut(csa: uint256, token: uint256) -> uint256:
+    """
+    @param csa An agreement, or GENERAL for the venue's default haircuts.
+    """
+    if csa == types.GENERAL:
+        return store.params.haircuts[token]
+    return store.agreements[csa].terms.haircuts[token]
+
+
+@internal
+@view
+def haircut_price(csa: uint256, token: uint256, basis: address) -> uint256:
+    """
+    @return The price times the basis points that the haircut leaves.
+    """
+    kept: uint256 = types.BPS - self.haircut(csa, token)
+    if kept == 0:
+        return 0
+    return prices.token_price(token, basis) * kept
+
+
+@internal
+@view
+def haircut_value_down(owner: address, account: uint256, csa: uint256, basis: address) -> uint256:
+    total: uint256 = 0
+    for token: uint256 in range(types.TOKENS):
+        held: uint256 = store.purses[owner][account][token]
+        if held != 0:
+            total += held * self.haircut_price(csa, token, basis) // (types.SCALE[token] * types.BPS)
+    return total
+
+
+@internal
+def spend(payer: address, source: uint256, payee: address, target: uint256, owed: uint256, basis: address) -> uint256:
+    """
+    @notice Pay at full value, in spending order. Tokens round down, so paying never lowers a cover.
+    @return What is still owed.
+    """
+    left: uint256 = owed
+    for token: uint256 in range(types.TOKENS):
+        if left == 0:
+            break
+        amount: uint256 = store.purses[payer][source][token]
+        if amount == 0:
+            continue
+        price: uint256 = prices.token_price(token, basis)
+        if price == 0:
+            continue
+        worth: uint256 = amount * price // types.SCALE[token]
+        if worth > left:
+            amount = left * types.SCALE[token] // price
+        left -= min(worth, left)
+        self.move(payer, source, payee, target, token, amount)
+    return left
+
+
+@internal
+def fill_up(party: address, id: uint256, wanted: uint256):
+    """
+    @notice Move `wanted` of haircut value into an SCA, or what there is. Tokens round up.
+    """
+    left: uint256 = wanted
+    for token: uint256 in range(types.TOKENS):
+        if left == 0:
+            break
+        held: uint256 = store.purses[party][types.GENERAL][token]
+        if held == 0:
+            continue
+        price: uint256 = self.haircut_price(id, token, types.CURRENT)
+        if price == 0:
+            continue
+        scale: uint256 = types.SCALE[token] * types.BPS
+        amount: uint256 = min(held, (left * scale + price - 1) // price)
+        left -= min(left, amount * price // scale)
+        self.move(party, types.GENERAL, party, id, token, amount)
+
+
+@internal
+def refund_down(party: address, id: uint256, excess: uint256):
+    """
+    @notice Move `excess` of haircut value out of an SCA. Tokens round down.
+    """
+    left: uint256 = excess
+    for token: uint256 in range(types.TOKENS):
+        if left == 0:
+            break
+        held: uint256 = store.purses[party][id][token]
+        if held == 0:
+            continue
+        price: uint256 = self.haircut_price(id, token, types.CURRENT)
+        if price == 0:
+            continue
+        scale: uint256 = types.SCALE[token] * types.BPS
+        amount: uint256 = min(held, left * scale // price)
+        left -= (amount * price + scale - 1) // scale
+        self.move(party, id, party, types.GENERAL, token, amount)

@@ -1,0 +1,93 @@
+# All of the venue's storage. Every facet starts with this module, so all share one layout.
+
+from . import errors
+from . import types
+
+routes: HashMap[bytes4, address]
+logs: uint256
+pyth: address
+params: types.Params
+
+tokens: address[types.TOKENS]
+retired: bool[types.TOKENS]
+held: uint256[types.TOKENS]
+purses: HashMap[address, HashMap[uint256, uint256[types.TOKENS]]]
+
+feed_count: uint256
+feeds: types.Feed[types.MAX_FEEDS]
+# Per pair, in order: start << 128 | end << 64 | open seconds before the start.
+sessions: HashMap[uint256, HashMap[uint256, uint256]]
+
+party_count: uint256
+party_at: HashMap[uint256, address]
+known: HashMap[address, bool]
+parties: HashMap[address, types.Party]
+# How many of a party's agreements hold each pair: the marks that an assertion must pin.
+legs_of: HashMap[address, uint256[types.MAX_FEEDS]]
+consents: HashMap[address, HashMap[bytes32, uint256]]
+
+agreement_count: uint256
+agreements: HashMap[uint256, types.Agreement]
+position_count: uint256
+positions: HashMap[uint256, types.Position]
+
+cascade_count: uint256
+cascades: HashMap[address, types.Cascade]
+pins: HashMap[address, types.Mark[types.MAX_FEEDS]]
+
+
+@internal
+def seq() -> uint256:
+    self.logs += 1
+    return self.logs
+
+
+@internal
+def enrol(party: address):
+    if not self.known[party]:
+        self.known[party] = True
+        self.party_at[self.party_count] = party
+        self.party_count += 1
+
+
+@internal
+@view
+def has_role(account: address, role: uint256) -> bool:
+    return self.parties[account].roles & role != 0
+
+
+@internal
+@view
+def is_frozen(party: address) -> bool:
+    return self.cascades[party].phase != types.NO_CASCADE
+
+
+@internal
+@view
+def party_of(id: uint256, side: uint256) -> address:
+    return self.agreements[id].terms.parties[side]
+
+
+@internal
+@view
+def side_of(id: uint256, party: address) -> uint256:
+    assert self.agreements[id].status != types.ENDED, errors.UNKNOWN_AGREEMENT
+    if self.party_of(id, 0) == party:
+        return 0
+    assert self.party_of(id, 1) == party, errors.NOT_A_PARTY
+    return 1
+
+
+@internal
+@view
+def check_pair(pair: uint256):
+    assert pair >= types.FIRST_PAIR and pair < self.feed_count, errors.UNKNOWN_FEED
+
+
+@internal
+@view
+def check_live(id: uint256):
+    status: uint256 = self.agreements[id].status
+    assert status != types.ENDED, errors.UNKNOWN_AGREEMENT
+    assert status == types.LIVE, errors.NOT_LIVE
+    assert not (self.is_frozen(self.party_of(id, 0)) or self.is_frozen(self.party_of(id, 1))), errors.FROZEN

@@ -1,0 +1,165 @@
+# The venue's units, limits and records. Dollars have 6 decimals and prices 18.
+
+BPS: constant(uint256) = 10_000
+WAD: constant(uint256) = 10**18
+DAY: constant(uint256) = 86_400
+
+# In spending order: USDC, USDT, EURC, sUSDS.
+TOKENS: constant(uint256) = 4
+USDC: constant(uint256) = 0
+SUSDS: constant(uint256) = 3
+# amount * price / SCALE is dollars.
+SCALE: constant(uint256[4]) = [10**18, 10**18, 10**18, 10**30]
+
+# Feeds 0 to 3 are USDT, EURC, sUSDS/USDS and USDS. Pairs follow.
+FIRST_PAIR: constant(uint256) = 4
+MAX_FEEDS: constant(uint256) = 64
+MAX_LEGS: constant(uint256) = 8
+
+# These bounds keep every product below 2**255.
+MIN_PRICE: constant(uint256) = 10**9
+MAX_PRICE: constant(uint256) = 10**27
+MAX_NOTIONAL: constant(uint256) = 10**18
+MAX_HELD: constant(uint256) = 10**33
+MAX_TIME: constant(uint256) = 2**40
+
+# A purse is an owner and an account. Accounts from 1 up are SCAs, numbered as their agreements.
+GENERAL: constant(uint256) = 0
+OUTSIDE: constant(uint256) = 2**48
+FUND: constant(uint256) = 2**48 + 1
+BOND: constant(uint256) = 2**48 + 2
+ESTATE: constant(uint256) = 2**48 + 3
+DRAW: constant(uint256) = 2**48 + 4
+
+# Roles, as bits.
+TRADER: constant(uint256) = 1
+MARGIN: constant(uint256) = 2
+CALENDAR: constant(uint256) = 4
+ASSERTER: constant(uint256) = 8
+OPERATOR: constant(uint256) = 16
+
+# An agreement's status. A wound-up one has no positions and lasts while a debt does.
+ENDED: constant(uint256) = 0
+LIVE: constant(uint256) = 1
+WOUND_UP: constant(uint256) = 2
+
+# A cascade's phase.
+NO_CASCADE: constant(uint256) = 0
+SWEEPING: constant(uint256) = 1
+SEIZING: constant(uint256) = 2
+DISTRIBUTING: constant(uint256) = 3
+PHASES: constant(uint256) = 8
+
+# As a price basis: today's prices, not those pinned for a party's cascade.
+CURRENT: constant(address) = empty(address)
+
+
+struct Params:
+    mark_age: uint256
+    band_bps: uint256
+    collateral_age: uint256
+    rate_band_bps: uint256
+    dwell: uint256
+    snap_window: uint256
+    bond: uint256
+    proof_window: uint256
+    cascade_window: uint256
+    haircuts: uint256[TOKENS]
+
+
+struct Mark:
+    price: uint256
+    published: uint256
+
+
+struct Feed:
+    pyth_id: bytes32
+    symbol: bytes32
+    min_margin_bps: uint256
+    mark: Mark
+    snap: Mark
+    snapped_at: uint256
+    sessions: uint256
+    horizon: uint256
+    closed_until: uint256
+
+
+struct Interval:
+    start: uint256
+    end: uint256
+
+
+struct Party:
+    roles: uint256
+    defaulted: bool
+    agreements: uint256
+    debts: uint256
+    safe_until: uint256
+    unpaid: uint256
+    # Every token moved to, from or within the party, less withdrawals. An assertion carries it.
+    turnover: int256[TOKENS]
+
+
+# `manual[i]`: a close-out in side i's favour is its own to call. A haircut of BPS excludes the token.
+struct Terms:
+    parties: address[2]
+    cure_windows: uint256[2]
+    manual: bool[2]
+    floor_bps: uint256
+    haircuts: uint256[TOKENS]
+
+
+struct Position:
+    agreement: uint256
+    pair: uint256
+    long: uint256
+    notional: uint256
+    rate: uint256
+    margin_bps: uint256[2]
+    fixing: uint256
+    settlement: uint256
+
+
+struct Side:
+    required: uint256
+    stamped_at: uint256
+    dwell_from: uint256
+    # The last step of this side's cascades to pass here: cascade number * PHASES + phase.
+    visit: uint256
+
+
+# One pair's running sums, as side 0 sees them: of N, of N * K, and per side of bps * N * K.
+struct Leg:
+    pair: uint256
+    notional: int256
+    foreign: int256
+    margin: uint256[2]
+    paid: Mark
+
+
+# Signed amounts are positive when side 1 owes side 0.
+struct Agreement:
+    status: uint256
+    terms: Terms
+    sides: Side[2]
+    carry: int256
+    debt: int256
+    margined_at: uint256
+    applied_day: uint256
+    claim: uint256
+    legs: DynArray[Leg, MAX_LEGS]
+
+
+struct Cascade:
+    number: uint256
+    phase: uint256
+    asserter: address
+    asserted_at: uint256
+    prices: uint256[TOKENS]
+    visited: uint256
+    total: uint256
+    shortfall: uint256
+    claims: uint256
+    estate: uint256[TOKENS]
+    draw: uint256
+    unmet: uint256
