@@ -1,0 +1,69 @@
+"""What an agent hands to the dispatcher."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+from msgspec import Struct
+
+
+class Call(Struct, frozen=True):
+    """One of the venue's functions, by its name in the contract."""
+
+    function: str
+    args: tuple[object, ...]
+
+    def __str__(self) -> str:
+        plain = (str(arg) if isinstance(arg, int | str) else "..." for arg in self.args)
+        return f"{self.function}({', '.join(plain)})"
+
+
+class Urgency(IntEnum):
+    """The order in which actions are sent."""
+
+    CASCADE = 0
+    ASSERTION = 1
+    CLOSE_OUT = 2
+    BREACH = 3
+    CURE = 4
+    PRESSING = 5
+    ROUTINE = 6
+
+    @property
+    def is_urgent(self) -> bool:
+        return self < Urgency.ROUTINE
+
+
+class Action(Struct, frozen=True, kw_only=True):
+    kind: str
+    key: str
+    """Of the actions with one key, one is in flight at a time."""
+    urgency: Urgency
+    reason: str
+    figures: Mapping[str, str | int] = {}
+    steps: tuple[Call, ...]
+    """Run in order, each only if the one before succeeded."""
+    setup: tuple[Call, ...] = ()
+    """Calls that many actions may need, run once at the head of a transaction."""
+    feeds: frozenset[int] = frozenset()
+    """The prices that must travel with it."""
+    deadline: int | None = None
+
+
+class Notice(Struct, frozen=True, kw_only=True):
+    """Something that an agent cannot act on, and that a person should know."""
+
+    code: str
+    subject: str
+    detail: str
+    page: bool = False
+
+
+class Plan(Struct, kw_only=True):
+    actions: list[Action] = []
+    notices: list[Notice] = []
+    wake_at: int | None = None
+    """When time alone will next make something due."""
+
+    def wake(self, at: int | None) -> None:
+        if at is not None and (self.wake_at is None or at < self.wake_at):
+            self.wake_at = at

@@ -1,0 +1,83 @@
+"""Keyed records that can be drafted on, and whose changes can be undone."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class History:
+    """What each change replaced, so that a reorg can be taken back."""
+
+    def __init__(self) -> None:
+        self.changes: list[tuple[Table[Any, Any], Any, Any]] = []
+        self._forgotten = 0
+
+    def mark(self) -> int:
+        return self._forgotten + len(self.changes)
+
+    def undo(self, position: int) -> None:
+        if position < self._forgotten:
+            raise ValueError(f"history before {self._forgotten} is gone, so {position} cannot be restored")
+        while self.mark() > position:
+            table, key, old = self.changes.pop()
+            table.restore(key, old)
+
+    def forget(self, position: int) -> None:
+        del self.changes[: max(0, position - self._forgotten)]
+        self._forgotten = max(self._forgotten, position)
+
+
+class Table(Generic[K, V]):
+    """With a `base` it is a draft: it reads through to the base, and keeps its changes to itself."""
+
+    __slots__ = ("_base", "_history", "_rows", "watchers")
+
+    def __init__(self, base: "Table[K, V] | None" = None, history: History | None = None) -> None:
+        self._rows: dict[K, V | None] = {}
+        self._base = base
+        self._history = history
+        self.watchers: list[Callable[[K, V | None, V | None], None]] = []
+        """Told of each change: the key, the old record and the new."""
+
+    def get(self, key: K) -> V | None:
+        if self._base is None or key in self._rows:
+            return self._rows.get(key)
+        return self._base.get(key)
+
+    def __getitem__(self, key: K) -> V:
+        row = self.get(key)
+        if row is None:
+            raise KeyError(key)
+        return row
+
+    def __contains__(self, key: K) -> bool:
+        return self.get(key) is not None
+
+    def put(self, key: K, row: V | None) -> None:
+        """None removes the record."""
+        if self._history is not None:
+            self._history.changes.append((self, key, self.get(key)))
+        self.restore(key, row)
+
+    def restore(self, key: K, row: V | None) -> None:
+        for watcher in self.watchers:
+            watcher(key, self.get(key), row)
+        if row is None and self._base is None:
+            self._rows.pop(key, None)
+        else:
+            self._rows[key] = row
+
+    def items(self) -> Iterator[tuple[K, V]]:
+        if self._base is not None:
+            for key, row in self._base.items():
+                drafted = self._rows.get(key, row)
+                if drafted is not None:
+                    yield key, drafted
+        for key, own in self._rows.items():
+            if own is not None and (self._base is None or key not in self._base):
+                yield key, own
+
+    def values(self) -> Iterator[V]:
+        return (row for _, row in self.items())

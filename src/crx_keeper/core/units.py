@@ -1,0 +1,79 @@
+"""The venue's units and numbering. Dollars have 6 decimals, and prices 18."""
+
+from enum import IntEnum, IntFlag
+from typing import Final
+
+BPS: Final = 10_000
+WAD: Final = 10**18
+DOLLAR: Final = 10**6
+DAY: Final = 86_400
+
+Purse = tuple[int, ...]
+"""An amount of each token, in spending order."""
+
+TOKENS: Final = ("USDC", "USDT", "EURC", "sUSDS")
+DECIMALS: Final = (6, 6, 6, 18)
+USDC: Final = 0
+EMPTY: Final[Purse] = (0, 0, 0, 0)
+SCALE: Final = (10**18, 10**18, 10**18, 10**30)
+"""amount * price / SCALE is dollars."""
+TOKEN_FEEDS: Final = ((), (0,), (1,), (2, 3))
+"""The feeds whose product is each token's price."""
+
+FIRST_PAIR: Final = 4
+MAX_LEGS: Final = 8
+MAX_NOTIONAL: Final = 10**18
+MIN_PRICE: Final = 10**9
+MAX_PRICE: Final = 10**27
+MAX_TIME: Final = 2**40
+
+NOBODY: Final = "0x" + "00" * 20
+
+# A purse is an owner and an account. Accounts from 1 up are SCAs, numbered as their agreements.
+GENERAL: Final = 0
+OUTSIDE: Final = 2**48
+FUND: Final = 2**48 + 1
+BOND: Final = 2**48 + 2
+ESTATE: Final = 2**48 + 3
+DRAW: Final = 2**48 + 4
+
+
+class Role(IntFlag):
+    TRADER = 1
+    MARGIN = 2
+    CALENDAR = 4
+    ASSERTER = 8
+    OPERATOR = 16
+
+
+class Phase(IntEnum):
+    SWEEPING = 1
+    SEIZING = 2
+    DISTRIBUTING = 3
+
+
+def divide_up(amount: int, divisor: int) -> int:
+    return -(-amount // divisor)
+
+
+def divide_toward_zero(amount: int, divisor: int) -> int:
+    return amount // divisor if amount >= 0 else -(-amount // divisor)
+
+
+def plus(purse: Purse, token: int, amount: int) -> Purse:
+    return (*purse[:token], purse[token] + amount, *purse[token + 1 :])
+
+
+def decimal_text(amount: int, decimals: int) -> str:
+    """Exact, with no exponent and no trailing zeros."""
+    whole, fraction = divmod(abs(amount), 10**decimals)
+    digits = f"{whole}.{fraction:0{decimals}d}".rstrip("0").rstrip(".")
+    return f"-{digits}" if amount < 0 else digits
+
+
+def dollars(amount: int) -> str:
+    return decimal_text(amount, 6)
+
+
+def price_text(price: int) -> str:
+    return decimal_text(price, 18)
