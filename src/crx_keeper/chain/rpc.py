@@ -26,6 +26,18 @@ class Unreachable(NodeError):
     """No answer came. The request may still have arrived."""
 
 
+class RateLimited(Unreachable):
+    """The provider wants fewer requests."""
+
+
+class TooLarge(NodeError):
+    """The answer is longer than the transport will read."""
+
+
+class Lagging(NodeError):
+    """The node lacks something that is known to exist. Asking again later usually cures it."""
+
+
 class Malformed(NodeError):
     """The answer is not what the method returns."""
 
