@@ -1,0 +1,69 @@
+"""The chain layer's tables of keeper.toml."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+GWEI = 10**9
+
+Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+
+
+class IndexerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    reorg_depth_blocks: Annotated[int, Meta(ge=1, le=1_000_000)] = 6_000
+    """The deepest reorg that is undone in place. A deeper one rebuilds the state from the first block."""
+
+    max_range_blocks: Annotated[int, Meta(ge=1, le=10_000_000)] = 2_000
+    """The most blocks in one request for logs. The range shrinks by itself to a provider's limit."""
+
+    retry_seconds: Seconds = 0.25
+    """The pause after a failed poll. It doubles with each further failure."""
+
+    max_retry_seconds: Seconds = 5.0
+    """The longest pause after a failed poll."""
+
+
+class SenderSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    max_in_flight: Annotated[int, Meta(ge=1, le=64)] = 12
+    """The most transactions in flight. Pools keep 16 for one account."""
+
+    urgent_slots: Annotated[int, Meta(ge=0, le=63)] = 4
+    """How many of those routine work must leave free."""
+
+    max_fee_gwei: Annotated[int, Meta(ge=1, le=1_000_000)] = 200
+    """The most that is ever offered for one unit of gas."""
+
+    routine_fee_percent: Annotated[int, Meta(ge=1, le=50)] = 25
+    """The share of `max_fee_gwei` that routine work may offer, so that it can always be replaced."""
+
+    min_tip_wei: Annotated[int, Meta(ge=0, le=1_000 * GWEI)] = 1_000_000
+    """The least priority fee for one unit of gas, whatever the node suggests."""
+
+    budget_gwei_per_hour: Annotated[int, Meta(ge=1, le=1_000 * GWEI)] = GWEI
+    """Routine work stops while the fees of the past hour reach this. Urgent work goes on."""
+
+    bump_seconds: Seconds = 30.0
+    """How long a routine transaction waits before its fee is raised."""
+
+    urgent_bump_seconds: Seconds = 4.0
+    """How long an urgent transaction waits before its fee is raised."""
+
+    yield_seconds: Seconds = 10.0
+    """How long urgent work waits behind repriced routine work before that is cancelled."""
+
+    resend_seconds: Seconds = 5.0
+    """How often a waiting transaction is offered again, in case the pool dropped it."""
+
+    lost_seconds: Seconds = 5.0
+    """How long a spent nonce may lack a receipt before it counts as spent elsewhere."""
+
+    stuck_seconds: Seconds = 90.0
+    """How long a transaction may be in flight before it is reported as a trouble."""
+
+    reorg_watch_seconds: Seconds = 120.0
+    """How long a mined transaction is kept, to be sent again if a reorg removes it."""
+
+    def __post_init__(self) -> None:
+        if self.urgent_slots >= self.max_in_flight:
+            raise ValueError("urgent_slots must be less than max_in_flight, or no routine work could be sent")
