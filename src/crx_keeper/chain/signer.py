@@ -1,0 +1,68 @@
+"""Signing EIP-1559 transactions."""
+
+import re
+from typing import Protocol
+
+import coincurve
+import msgspec
+import rlp
+
+from crx_keeper.errors import InputError
+from crx_keeper.keccak import keccak
+
+_CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
+_ADDRESS = re.compile(r"0x[0-9a-fA-F]{40}")
+
+
+class Transaction(msgspec.Struct, frozen=True, kw_only=True):
+    chain_id: int
+    nonce: int
+    to: str | None
+    """None creates a contract."""
+    data: bytes
+    value: int
+    gas: int
+    max_fee: int
+    max_priority_fee: int
+
+
+class SignedTransaction(msgspec.Struct, frozen=True):
+    raw: bytes
+    hash: bytes
+
+
+class Signer(Protocol):
+    @property
+    def address(self) -> str: ...
+
+    async def sign(self, tx: Transaction) -> SignedTransaction:
+        """A signer that waits on anything must bring its own deadline."""
+        ...
+
+
+class KeySigner:
+    """Signs with a key held in memory, given as 32 bytes or 64 hex digits."""
+
+    def __init__(self, private_key: bytes | str) -> None:
+        secret = private_key
+        if isinstance(secret, str):
+            digits = re.fullmatch(r"(?:0x)?([0-9a-fA-F]{64})", secret.strip())
+            secret = bytes.fromhex(digits[1]) if digits else b""
+        if len(secret) != 32 or not 0 < int.from_bytes(secret) < _CURVE_ORDER:
+            raise InputError("the private key must be 64 hex digits, and a valid secp256k1 key")
+        self._key = coincurve.PrivateKey(secret)
+        self.address = "0x" + keccak(self._key.public_key.format(compressed=False)[1:])[12:].hex()
+
+    def __repr__(self) -> str:
+        return f"KeySigner({self.address})"
+
+    async def sign(self, tx: Transaction) -> SignedTransaction:
+        # An empty or short address would otherwise be signed, and the empty one creates a contract.
+        if tx.to is not None and not _ADDRESS.fullmatch(tx.to):
+            raise InputError(f"{tx.to!r} is not an address")
+        to = b"" if tx.to is None else bytes.fromhex(tx.to[2:])
+        fields = [tx.chain_id, tx.nonce, tx.max_priority_fee, tx.max_fee, tx.gas, to, tx.value, tx.data, []]
+        signature = self._key.sign_recoverable(keccak(b"\x02" + rlp.encode(fields)), hasher=None)
+        r, s = int.from_bytes(signature[:32]), int.from_bytes(signature[32:64])
+        raw = b"\x02" + rlp.encode([*fields, signature[64], r, s])
+        return SignedTransaction(raw, keccak(raw))
