@@ -1,0 +1,67 @@
+"""Instants, durations and amounts, as people write them. Errors name the value; callers, the place."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from decimal import Decimal
+
+from crx_keeper.core.units import DAY
+from crx_keeper.errors import InputError
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
+_YEARS = range(1971, 2200)
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Puts the place before any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def parse_duration(text: object) -> int:
+    if text in (0, "0"):
+        return 0
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,6})?) ?([smhd])", str(text).strip().lower())
+    if found is None or (seconds := Decimal(found[1]) * _UNITS[found[2]]) % 1 or seconds > 3650 * DAY:
+        raise InputError(
+            f"{str(text)[:40]!r} is not a duration such as 90s, 15m, 4h or 2d, of up to ten years"
+        )
+    return int(seconds)
+
+
+def parse_instant(value: object) -> int:
+    """It must say its time zone."""
+    try:
+        instant = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip().upper())
+    except ValueError:
+        raise InputError(f"{str(value)[:40]!r} is not an instant such as 2025-03-04T14:00:00Z") from None
+    if instant.tzinfo is None:
+        raise InputError(f"{value} has no time zone: write it as {instant.isoformat()}Z for UTC")
+    if instant.year not in _YEARS:
+        raise InputError(f"{value} is outside the years {_YEARS[0]} to {_YEARS[-1]}")
+    return int(instant.timestamp())
+
+
+def to_units(value: object, decimals: int, most: int, least: Decimal | int = 0) -> int:
+    """Exactly: a digit that would be lost is an error."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,40}(\.[0-9]{1,40})?\s*", value):
+        value = Decimal(value)
+    if isinstance(value, bool) or not isinstance(value, int | Decimal):
+        raise InputError(f"{str(value)[:40]!r} is not a number")
+    if not (Decimal(value).is_finite() and least <= value <= most):
+        raise InputError(f"it must be between {least:f} and {most:,}".replace(".000000 ", " "))
+    if value and Decimal(value).adjusted() < -decimals:
+        raise InputError(f"{value} has more than {decimals} decimals")
+    numerator, denominator = value.as_integer_ratio() if value else (0, 1)
+    units, lost = divmod(numerator * 10**decimals, denominator)
+    if lost:
+        raise InputError(f"{value} has more than {decimals} decimals")
+    return int(units)
+
+
+def to_price(value: object) -> int:
+    return to_units(value, 18, 10**9, Decimal("1e-9"))

@@ -1,0 +1,1 @@
+"""Pyth: the Hermes client, the update format, and the guards on a price."""
