@@ -67,6 +67,11 @@ class Indexer:
     def range_blocks(self) -> int:
         return self._range.blocks
 
+    def resume(self, head: Header) -> None:
+        """The projection has been loaded as it was at this block. The next sync checks that."""
+        self._checkpoints = deque([_Checkpoint(head.number, head.hash, self._projection.mark())])
+        self.head, self.synced, self._verified = head, False, False
+
     def poke(self) -> None:
         """Make `run` look now."""
         self._poked.set()

@@ -23,6 +23,9 @@ class IndexerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, k
     max_retry_seconds: Seconds = 5.0
     """The longest pause after a failed poll."""
 
+    audit_seconds: Seconds = 5.0
+    """How often one page of the contract's views is compared with our state."""
+
 
 class SenderSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     max_in_flight: Annotated[int, Meta(ge=1, le=64)] = 12

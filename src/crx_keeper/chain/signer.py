@@ -51,7 +51,7 @@ class KeySigner:
         if len(secret) != 32 or not 0 < int.from_bytes(secret) < _CURVE_ORDER:
             raise InputError("the private key must be 64 hex digits, and a valid secp256k1 key")
         self._key = coincurve.PrivateKey(secret)
-        self.address = "0x" + keccak(self._key.public_key.format(compressed=False)[1:])[12:].hex()
+        self.address = _address_of(self._key.public_key)
 
     def __repr__(self) -> str:
         return f"KeySigner({self.address})"
@@ -66,3 +66,32 @@ class KeySigner:
         r, s = int.from_bytes(signature[:32]), int.from_bytes(signature[32:64])
         raw = b"\x02" + rlp.encode([*fields, signature[64], r, s])
         return SignedTransaction(raw, keccak(raw))
+
+
+def read_signed(raw: bytes) -> tuple[Transaction, str]:
+    """What was signed, and by whom. Raises ValueError for all but a plain EIP-1559 transaction."""
+    try:
+        *fields, parity, r, s = rlp.decode(raw[1:])
+        chain_id, nonce, tip, cap, gas, to, value, data, access_list = fields
+        if raw[0] != 2 or access_list != [] or len(to) not in (0, 20):
+            raise ValueError("not a plain EIP-1559 transaction")
+        signature = r.rjust(32, b"\0") + s.rjust(32, b"\0") + (parity or b"\0")
+        digest = keccak(b"\x02" + rlp.encode(fields))
+        key = coincurve.PublicKey.from_signature_and_message(signature, digest, hasher=None)
+        tx = Transaction(
+            chain_id=int.from_bytes(chain_id),
+            nonce=int.from_bytes(nonce),
+            to="0x" + to.hex() if to else None,
+            data=bytes(data),
+            value=int.from_bytes(value),
+            gas=int.from_bytes(gas),
+            max_fee=int.from_bytes(cap),
+            max_priority_fee=int.from_bytes(tip),
+        )
+    except (rlp.DecodingError, AttributeError, IndexError, TypeError, RecursionError) as error:
+        raise ValueError(f"not a signed transaction: {error}") from None
+    return tx, _address_of(key)
+
+
+def _address_of(key: coincurve.PublicKey) -> str:
+    return "0x" + keccak(key.format(compressed=False)[1:])[12:].hex()

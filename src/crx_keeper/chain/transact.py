@@ -16,57 +16,41 @@ class TransactionFailed(KeeperError):
     """The transaction was not mined with success, or not in time."""
 
 
-async def transact(
-    node: Node,
-    signer: Signer,
-    clock: Clock,
-    to: str | None,
-    data: bytes,
-    *,
-    value: int = 0,
-    gas: int | None = None,
-    label: str = "the transaction",
-    timeout_seconds: float = 120.0,
-    settings: SenderSettings | None = None,
-) -> Receipt:
-    """Raises Reverted, with nothing sent, if the estimate fails. No journal outlives the call."""
-    # The pool's transaction may be a running keeper's, and taking its nonce would replace it.
-    if await node.nonce(signer.address, pending=True) > await node.nonce(signer.address):
-        raise TransactionFailed(f"{label} was not sent: {signer.address} has a transaction pending")
-    if gas is None:
-        at_time = max(int(clock.now()), (await node.head()).timestamp)
-        needed = await node.estimate_gas(to, data, sender=signer.address, value=value, at_time=at_time)
+class SigningAccount:
+    def __init__(
+        self,
+        node: Node,
+        signer: Signer,
+        clock: Clock,
+        settings: SenderSettings,
+        timeout_seconds: float = 120.0,
+    ) -> None:
+        self._node, self._signer, self._clock, self._settings = node, signer, clock, settings
+        self._timeout_seconds = timeout_seconds
+        self.address = signer.address
+
+    async def send(self, to: str | None, data: bytes, label: str, value: int = 0) -> Receipt:
+        """Raises Reverted, with nothing sent, if the estimate fails. No journal outlives the call."""
+        node, address = self._node, self.address
+        # The pool's transaction may be a running keeper's, and taking its nonce would replace it.
+        if await node.nonce(address, pending=True) > await node.nonce(address):
+            raise TransactionFailed(f"{label} was not sent: {address} has a transaction pending")
+        at_time = max(int(self._clock.now()), (await node.head()).timestamp)
+        needed = await node.estimate_gas(to, data, sender=address, value=value, at_time=at_time)
         gas = max(needed, min(needed * (100 + _GAS_MARGIN_PERCENT) // 100, MAX_GAS))
-    journal = SqliteJournal(":memory:")
-    try:
-        sender = Sender(node, signer, journal, clock, settings or SenderSettings())
-        await sender.start()
-        outcome = await _await(sender, Request(to, data, value, gas, label, urgent=True), timeout_seconds)
-    finally:
-        await journal.close()
-    if outcome.status is not Status.MINED or outcome.receipt is None:
-        detail = f"0x{outcome.receipt.tx_hash.hex()}" if outcome.receipt else ""
-        raise TransactionFailed(f"{label} was {outcome.status}: {outcome.detail or detail}")
-    return outcome.receipt
-
-
-async def deploy(
-    node: Node,
-    signer: Signer,
-    clock: Clock,
-    init_code: bytes,
-    *,
-    label: str = "the deployment",
-    timeout_seconds: float = 120.0,
-    settings: SenderSettings | None = None,
-) -> tuple[str, Receipt]:
-    """The new contract's address, and the receipt, whose block is where an indexer starts."""
-    receipt = await transact(
-        node, signer, clock, None, init_code, label=label, timeout_seconds=timeout_seconds, settings=settings
-    )
-    if receipt.contract_address is None:
-        raise TransactionFailed(f"{label} was mined, but its receipt names no contract")
-    return receipt.contract_address, receipt
+        journal = SqliteJournal(":memory:")
+        try:
+            sender = Sender(node, self._signer, journal, self._clock, self._settings)
+            await sender.start()
+            outcome = await _await(
+                sender, Request(to, data, value, gas, label, urgent=True), self._timeout_seconds
+            )
+        finally:
+            await journal.close()
+        if outcome.status is not Status.MINED or outcome.receipt is None:
+            detail = f"0x{outcome.receipt.tx_hash.hex()}" if outcome.receipt else ""
+            raise TransactionFailed(f"{label} was {outcome.status}: {outcome.detail or detail}")
+        return outcome.receipt
 
 
 async def _await(sender: Sender, request: Request, timeout_seconds: float) -> Outcome:

@@ -1,6 +1,6 @@
 """Keyed records that can be drafted on, and whose changes can be undone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
 K = TypeVar("K")
@@ -23,6 +23,12 @@ class History:
         while self.mark() > position:
             table, key, old = self.changes.pop()
             table.restore(key, old)
+
+    def changed_since(self, position: int) -> "set[tuple[Table[Any, Any], Any]] | None":
+        """Tables and keys. None if that is no longer known."""
+        if position < self._forgotten:
+            return None
+        return {(table, key) for table, key, _ in self.changes[position - self._forgotten :]}
 
     def forget(self, position: int) -> None:
         del self.changes[: max(0, position - self._forgotten)]
@@ -68,6 +74,14 @@ class Table(Generic[K, V]):
             self._rows.pop(key, None)
         else:
             self._rows[key] = row
+
+    def load(self, rows: Iterable[tuple[K, V]]) -> None:
+        """With no history."""
+        for key, row in rows:
+            self.restore(key, row)
+
+    def copy(self) -> dict[K, V]:
+        return dict(self.items())
 
     def items(self) -> Iterator[tuple[K, V]]:
         if self._base is not None:

@@ -25,7 +25,7 @@ def plan(view: View) -> Plan:
         feeds |= collateral_feeds(view.book, venue.held)
         if held := sorted(feeds & view.market.holds.keys()):
             result.notices.append(_held(view, standing, held))
-        elif bond_money >= venue.params.bond:
+        elif bond_money >= venue.params.bond and not view.sources.means.halted:
             bond_money -= venue.params.bond
             result.actions.append(_assertion(view, standing, feeds))
     return result

@@ -14,6 +14,16 @@ from crx_keeper.oracle.quote import Quote
 
 
 @dataclass(frozen=True)
+class Means:
+    """What the fleet can get done on the chain."""
+
+    gas_at_hand: int | None = None
+    """None if it is not known."""
+    gas_per_second: int = 2_000_000
+    halted: bool = False
+
+
+@dataclass(frozen=True)
 class Sources:
     """What the fleet knows besides the chain. Schedules and confirmed prices go by symbol."""
 
@@ -21,6 +31,9 @@ class Sources:
     schedules: Mapping[str, Schedule]
     guards: Guards = field(default_factory=Guards)
     confirmed: Mapping[str, int] = field(default_factory=dict)
+    means: Means = field(default_factory=Means)
+    provisional: frozenset[str] = frozenset()
+    """The schedules that may be out of date: they extend the venue's sessions, and correct none."""
 
 
 def collateral_feeds(book: Book, amounts: tuple[int, ...]) -> set[int]:
@@ -48,6 +61,8 @@ class Market:
         self.quotes: dict[int, Quote] = {}
         """By feed: the trusted quotes that are newer than the venue's marks."""
         self.holds: dict[int, Hold] = {}
+        self.good_until: dict[int, int] = {}
+        self.pyth = chain.venue.pyth
         self._changes: list[int] = []
         for feed in feeds_in_use(chain):
             self._take(feed, sources, now)
@@ -68,11 +83,12 @@ class Market:
             opened_at = _reopened_at(session[0], sources.schedules.get(feed.symbol), sources.guards, now)
 
         quote = sources.quote(feed.pyth_id)
+        max_age = params.mark_age if feed.is_pair else params.collateral_age
         hold = doubt(
             quote,
             now=now,
             guards=sources.guards,
-            max_age_seconds=params.mark_age if feed.is_pair else params.collateral_age,
+            max_age_seconds=max_age,
             max_band_bps=params.band_bps,
             trusted=feed.mark.price,
             confirmed=sources.confirmed.get(feed.symbol, 0),
@@ -82,9 +98,11 @@ class Market:
             self.holds[feed.number] = hold
             self._changes += [hold.until] if hold.until else []
             self.book.feeds.put(feed.number, replace(feed, mark=Mark(feed.mark.price, 0)))
-        elif quote is not None and quote.publish_time > feed.mark.published:
-            self.quotes[feed.number] = quote
-            self.book.feeds.put(feed.number, replace(feed, mark=Mark(quote.mark, quote.publish_time)))
+        elif quote is not None:
+            self.good_until[feed.number] = max(quote.publish_time, feed.mark.published) + max_age
+            if quote.publish_time > feed.mark.published:
+                self.quotes[feed.number] = quote
+                self.book.feeds.put(feed.number, replace(feed, mark=Mark(quote.mark, quote.publish_time)))
 
 
 def _reopened_at(start: int, schedule: Schedule | None, guards: Guards, now: int) -> int | None:

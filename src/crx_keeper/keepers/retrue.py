@@ -1,4 +1,4 @@
-"""The daily step of variation margin. It is due from its hour until midnight UTC, so a missed one is made up."""
+"""The daily step of variation margin. It is due from its hour to midnight UTC, so a missed one is made up."""
 
 from datetime import UTC, datetime, time
 from functools import lru_cache

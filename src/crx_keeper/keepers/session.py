@@ -19,7 +19,8 @@ def plan(view: View) -> Plan:
         if not feed.is_pair:
             continue
         schedule = view.sources.schedules.get(feed.symbol)
-        wrong = schedule is not None and _differs(feed, schedule, view.now)
+        sure = feed.symbol not in view.sources.provisional
+        wrong = sure and schedule is not None and _differs(feed, schedule, view.now)
         if not wrong and view.now < feed.horizon - ahead // 2:
             result.wake(feed.horizon - ahead // 2)
         elif schedule is None:
@@ -54,7 +55,8 @@ def _differs(feed: Feed, schedule: Schedule, now: int) -> bool:
 
 
 def _notice(view: View, feed: Feed, code: str, why: str) -> Notice:
-    detail = f"its sessions need publishing, but {why}. From {iso(max(feed.horizon, view.now))} it counts as closed"
+    end = iso(max(feed.horizon, view.now))
+    detail = f"its sessions need publishing, but {why}. From {end} it counts as closed"
     return Notice(code=code, subject=feed.symbol, detail=detail, page=bool(feed.legs))
 
 

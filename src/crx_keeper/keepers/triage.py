@@ -4,7 +4,12 @@ from collections.abc import Callable, Iterable
 
 from crx_keeper.core.book import Book
 from crx_keeper.core.units import USDC, Role
+from crx_keeper.keepers.market import Means
 from crx_keeper.keepers.standing import Standing
+
+ASSERTION_GAS = 2_000_000
+SWEEP_GAS = 200_000
+"""For one agreement, at most: one on which a gain is collected."""
 
 
 class Triage:
@@ -15,8 +20,9 @@ class Triage:
         suspects: Iterable[str],
         asserter: str,
         minimum: int,
+        means: Means,
     ) -> None:
-        self._book, self._standing, self._asserter = book, standing, asserter
+        self._book, self._standing, self._asserter, self._means = book, standing, asserter, means
         frozen = [party for party, _ in book.cascades.items()]
         insolvent = [p for p in suspects if not book.is_frozen(p) and standing(p).gap >= minimum]
 
@@ -51,6 +57,16 @@ class Triage:
         coming_back = any(cascade.asserter == asserter for cascade in book.cascades.values())
         if book.party(asserter).general[USDC] < book.venue.params.bond and not coming_back:
             return f"{asserter} has too little USDC in its general balance for the bond"
+        return self._lack_of_gas(book.party(party).agreements)
+
+    def _lack_of_gas(self, agreements: int) -> str | None:
+        """A sweep that is begun and not finished in its window loses the bond."""
+        means, window = self._means, self._book.venue.params.cascade_window
+        needed = ASSERTION_GAS + agreements * SWEEP_GAS
+        if means.gas_at_hand is not None and means.gas_at_hand < needed:
+            return f"its sweep needs {needed} gas, and the account can now pay for {means.gas_at_hand}"
+        if needed > means.gas_per_second * window:
+            return f"its sweep needs {needed} gas, more than chain.gas_per_second gives in {window} s"
         return None
 
     def _wait(self, party: str, on: str) -> None:

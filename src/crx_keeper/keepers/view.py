@@ -44,7 +44,7 @@ class View:
         asserter = (self.policy.asserter or self.account).lower()
         minimum = self.policy.insolvency_minimum_usdc * DOLLAR
         suspects = [standing.party for standing in self.standings() if not standing.comfortable]
-        return Triage(self.book, self.standing, suspects, asserter, minimum)
+        return Triage(self.book, self.standing, suspects, asserter, minimum, self.sources.means)
 
     @cached_property
     def on_the_ladder(self) -> list[Standing]:
