@@ -1,0 +1,60 @@
+"""The real parts that a configuration names."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+
+from crx_keeper.chain.failover import Failover
+from crx_keeper.chain.http import HttpTransport
+from crx_keeper.chain.journal import Journal, SqliteJournal
+from crx_keeper.chain.keystore import open_keystore
+from crx_keeper.chain.node import Node
+from crx_keeper.chain.remote_signer import RemoteSigner
+from crx_keeper.chain.signer import KeySigner, Signer
+from crx_keeper.clock import WallClock
+from crx_keeper.errors import InputError
+from crx_keeper.fleet.config import Config, SignerConfig
+from crx_keeper.fleet.fleet import Parts
+from crx_keeper.oracle.hermes import Hermes
+
+_SIGNER_TIMEOUT_SECONDS = 10.0
+
+
+async def open_signer(config: SignerConfig, stack: AsyncExitStack) -> Signer | None:
+    if config.remote_url and config.address:
+        transport = await stack.enter_async_context(HttpTransport(config.remote_url, _SIGNER_TIMEOUT_SECONDS))
+        return RemoteSigner(transport, config.address)
+    try:
+        if config.keystore_file:
+            signer = open_keystore(Path(config.keystore_file), config.password or "")
+        elif config.key:
+            signer = KeySigner(config.key)
+        else:
+            return None
+    except InputError as error:
+        key = "keystore_file" if config.keystore_file else "key_file" if config.key_file else "key"
+        raise InputError(f"signer.{key}: {error}") from None
+    if config.address and config.address.lower() != signer.address:
+        raise InputError(f"signer.address is {config.address}, but the key is that of {signer.address}")
+    return signer
+
+
+@asynccontextmanager
+async def connect(config: Config) -> AsyncIterator[Parts]:
+    chain, folder = config.chain, Path(config.storage.directory)
+    async with AsyncExitStack() as stack:
+        transports = [
+            await stack.enter_async_context(HttpTransport(url, chain.timeout_seconds, chain.poll_seconds))
+            for url in chain.urls
+        ]
+        hermes = [
+            await stack.enter_async_context(Hermes(each.url, each.key))
+            for each in (config.hermes, *config.hermes.fallback)
+        ]
+        signer = await open_signer(config.signer, stack)
+
+        async def open_journal() -> Journal:
+            return SqliteJournal(folder / "journal.sqlite")
+
+        nodes = Failover([(transport.origin, transport) for transport in transports], chain.id)
+        yield Parts(WallClock(), Node(nodes), hermes, signer, open_journal, folder)

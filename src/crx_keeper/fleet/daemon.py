@@ -1,0 +1,59 @@
+"""The fleet as a process."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import msgspec
+import structlog
+
+from crx_keeper.errors import InputError
+from crx_keeper.fleet.config import Config
+from crx_keeper.fleet.connections import connect
+from crx_keeper.fleet.fleet import Fleet
+from crx_keeper.fleet.http import application, serving
+from crx_keeper.tasks import race
+
+logger = structlog.get_logger()
+
+
+def stop_signal() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+async def serve(config: Config, agents: Sequence[str], dry_run: bool, reread: Callable[[], Config]) -> None:
+    """Until SIGTERM. What is in flight then is in the journal, and the next start follows it."""
+    stop = stop_signal()
+    async with connect(config) as parts:
+        if dry_run and parts.signer is not None:
+            config = msgspec.structs.replace(config, signer=type(config.signer)(address=parts.signer.address))
+            parts = replace(parts, signer=None)
+        fleet = Fleet(config, parts, agents)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _reload, fleet, reread)
+        async with serving(application(fleet), config.fleet.listen) as url:
+            mode = "live" if parts.signer else "dry run: nothing will be sent"
+            logger.info(
+                "started",
+                mode=mode,
+                venue=config.venue.address,
+                agents=",".join(fleet.planner.seats),
+                http=url,
+            )
+            await race(fleet.run(), stop.wait())
+        if fleet.snapshots:
+            await fleet.snapshots.save()
+    logger.info("stopped")
+
+
+def _reload(fleet: Fleet, reread: Callable[[], Config]) -> None:
+    try:
+        fleet.facts.override(reread().feeds)
+    except InputError as error:
+        logger.error("reload_refused", error=str(error))
+    else:
+        fleet.planner.changed()
+        logger.info("reloaded", tables="feeds")

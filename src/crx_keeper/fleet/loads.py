@@ -1,0 +1,165 @@
+"""One transaction's worth of actions: packed behind their prices, simulated, and cut to fit its gas."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from crx_keeper.chain import batch, pyth
+from crx_keeper.chain.abi import Interface
+from crx_keeper.chain.batch import Item, ItemResult
+from crx_keeper.chain.node import Node, Reverted
+from crx_keeper.chain.tickets import MAX_GAS
+from crx_keeper.core.actions import Call
+from crx_keeper.fleet.agenda import Due
+from crx_keeper.oracle.quote import Quote
+from crx_keeper.oracle.update import assemble
+
+_GUESSED_GAS = 100_000
+# The state may change before it lands, and the last step of a cascade's phase does more than the others.
+_SPARE_GAS, _SPARE_PERCENT = 500_000, 20
+_FULL_GAS = (MAX_GAS - _SPARE_GAS - 16 * batch.MAX_BYTES) * 100 // (100 + _SPARE_PERCENT)
+_UPDATE = "the price update"
+
+
+@dataclass
+class Load:
+    dues: list[Due]
+    items: list[Item] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    """Of each item, as a person would read it."""
+    needs: list[list[int]] = field(default_factory=list)
+    """For each action, the items that must succeed."""
+    blobs: list[bytes] = field(default_factory=list)
+    value: int = 0
+    gas: int = 0
+
+    @property
+    def data(self) -> bytes:
+        return batch.pack(self.items)
+
+    @property
+    def good_until(self) -> int | None:
+        ends = (due.prices.good_until.get(feed) for due in self.dues for feed in due.action.feeds)
+        return min((end for end in ends if end is not None), default=None)
+
+    def failures(self, errors: dict[int, str]) -> dict[str, str]:
+        """From the errors by item: why each action that failed did, by its key."""
+        found = {}
+        for due, needs in zip(self.dues, self.needs, strict=True):
+            if (item := next((item for item in needs if item in errors), None)) is not None:
+                found[due.action.key] = f"{self.names[item]}: {errors[item]}"
+        return found
+
+
+class Loader:
+    def __init__(self, node: Node, venue: str, abi: Interface) -> None:
+        self._node, self._venue, self._abi = node, venue, abi
+        self._gas: dict[str, int] = {}
+        """By function: what it took when last simulated."""
+
+    def choose(self, candidates: Iterable[Due]) -> list[Due]:
+        """As many as should fit, from the first on."""
+        chosen: list[Due] = []
+        gas = steps = 0
+        for due in candidates:
+            gas += sum(self._gas.get(call.function, _GUESSED_GAS) for call in due.action.steps)
+            steps += len(due.action.steps)
+            if chosen and (gas > _FULL_GAS or steps > batch.MAX_ITEMS):
+                break
+            chosen.append(due)
+        return chosen
+
+    async def prepare(self, dues: list[Due], sender: str, now: int) -> tuple[Load | None, dict[str, str]]:
+        """What would succeed whole, and why each of those that would fail would. The rest can wait."""
+        failed: dict[str, str] = {}
+        while dues:
+            load = self._pack(dues)
+            fits = len(load.items) <= batch.MAX_ITEMS and batch.size_of(load.items) <= batch.MAX_BYTES
+            try:
+                results = await self._simulate(load, sender, now) if fits else None
+            except Reverted as error:
+                if len(dues) == 1 and len(dues[0].action.steps) == 1:
+                    return None, failed | {dues[0].action.key: f"{load.names[-1]}: {error}"}
+                dues = _shortened(dues, 50)
+                continue
+            if results is None:
+                if len(dues) == 1 and len(dues[0].action.steps) == 1:
+                    return None, failed | {dues[0].action.key: "it does not fit one transaction"}
+                dues = _shortened(dues, 85)
+            elif failures := load.failures({i: each.error for i, each in enumerate(results) if each.error}):
+                failed |= failures
+                dues = [due for due in dues if due.action.key not in failures]
+            else:
+                return self._trimmed(load, results), failed
+        return None, failed
+
+    def narrowed(self, load: Load, dues: list[Due]) -> Load:
+        """With only some of its actions. What was enough gas and fee for all is enough for them."""
+        if len(dues) == len(load.dues):
+            return load
+        smaller = self._pack(dues)
+        smaller.value, smaller.gas = load.value, load.gas
+        return smaller
+
+    def _pack(self, dues: list[Due]) -> Load:
+        load, quotes = Load(dues), dict[int, Quote]()
+        for due in dues:
+            quotes |= {
+                feed: due.prices.quotes[feed] for feed in due.action.feeds if feed in due.prices.quotes
+            }
+        if quotes:
+            load.blobs = assemble(quotes.values())
+            load.items.append(Item(pyth.update_call(load.blobs)))
+            load.names.append(_UPDATE)
+
+        def add(call: Call, *, chained: bool = False) -> int:
+            load.items.append(Item(self._abi.encode(call.function, *call.args), chained))
+            load.names.append(str(call))
+            return len(load.items) - 1
+
+        marks = {feed: add(Call("mark", (feed,))) for feed in sorted(quotes)}
+        setup = {call: add(call) for call in dict.fromkeys(call for due in dues for call in due.action.setup)}
+        for due in dues:
+            carried = [marks[feed] for feed in sorted(due.action.feeds) if feed in marks]
+            steps = [add(call, chained=bool(i)) for i, call in enumerate(due.action.steps)]
+            load.needs.append(
+                [0][: len(carried)] + carried + [setup[call] for call in due.action.setup] + steps
+            )
+        return load
+
+    async def _simulate(self, load: Load, sender: str, now: int) -> list[ItemResult]:
+        if load.blobs:
+            load.value = await pyth.update_fee(self._node, load.dues[0].prices.pyth, load.blobs)
+        # With the cap as its gas: a node would let a call use three times as much.
+        returned = await self._node.call(
+            self._venue, load.data, sender=sender, value=load.value, gas=MAX_GAS, at_time=now
+        )
+        return batch.results(returned, len(load.items))
+
+    def _trimmed(self, load: Load, results: list[ItemResult]) -> Load:
+        """Without the last actions, if they leave too little to spare."""
+        used = [0]
+        for result in results:
+            used.append(used[-1] + result.gas)
+        kept = max(1, sum(used[needs[-1] + 1] <= _FULL_GAS for needs in load.needs))
+        by_function: dict[str, list[int]] = {}
+        for due, needs in zip(load.dues, load.needs, strict=True):
+            for call, item in zip(reversed(due.action.steps), reversed(needs), strict=False):
+                by_function.setdefault(call.function, []).append(results[item].gas)
+        self._gas |= {function: sum(gas) // len(gas) for function, gas in by_function.items()}
+
+        end = load.needs[kept - 1][-1] + 1
+        load.dues, load.needs, load.items = load.dues[:kept], load.needs[:kept], load.items[:end]
+        spare = _SPARE_GAS + 16 * batch.size_of(load.items)
+        load.gas = min(MAX_GAS, used[end] * (100 + _SPARE_PERCENT) // 100 + spare)
+        return load
+
+
+def _shortened(dues: Sequence[Due], percent: int) -> list[Due]:
+    """Of one action that is too long, the first steps go. Its agent plans the rest when they have landed."""
+    if len(dues) > 1:
+        return list(dues[: max(1, len(dues) * percent // 100)])
+    [due] = dues
+    steps = due.action.steps[: max(1, len(due.action.steps) * percent // 100)]
+    return [Due(replace(due.action, steps=steps), due.prices, due.since)]

@@ -1,0 +1,151 @@
+"""Prometheus metrics, read from the fleet at each scrape. No label names a party or an agreement."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from crx_keeper.chain.tickets import Status
+from crx_keeper.fleet import health
+from crx_keeper.fleet.dispatcher import Fate, Report
+from crx_keeper.fleet.fleet import Fleet
+
+PREFIX = "crx_keeper_"
+ETHER = 10**18
+
+Values = float | None | Mapping[Any, float]
+"""By the value of a label, or a tuple of several."""
+
+
+def _family(
+    kind: type[GaugeMetricFamily | CounterMetricFamily], name: str, text: str, values: Values, labels: str
+) -> Metric:
+    family = kind(PREFIX + name, text, labels=labels.split())
+    if isinstance(values, Mapping):
+        for key, value in values.items():
+            family.add_metric([key] if isinstance(key, str) else key, value)
+    elif values is not None:
+        family.add_metric([], values)
+    return family
+
+
+def gauge(name: str, text: str, values: Values, labels: str = "") -> Metric:
+    """None leaves it without a sample."""
+    return _family(GaugeMetricFamily, name, text, values, labels)
+
+
+def counter(name: str, text: str, values: Values, labels: str = "") -> Metric:
+    return _family(CounterMetricFamily, name, text, values, labels)
+
+
+def registry_of(fleet: Fleet) -> CollectorRegistry:
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_FleetCollector(fleet))
+    latency = Histogram(
+        PREFIX + "action_latency_seconds",
+        "From when an action was first due to when its block was indexed.",
+        ["lane"],
+        buckets=(0.25, 0.5, 1, 2, 5, 10, 30, 60, 300),
+        registry=registry,
+    )
+    lanes = {True: latency.labels("urgent"), False: latency.labels("routine")}
+
+    def observe(report: Report) -> None:
+        if report.fate is Fate.LANDED:
+            lanes[report.due.action.urgency.is_urgent].observe(report.at - report.due.since)
+
+    fleet.dispatcher.listeners.append(observe)
+    return registry
+
+
+class _FleetCollector(Collector):
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, self._version = fleet, version("crx-keeper")
+
+    def collect(self) -> Iterable[Metric]:
+        fleet = self._fleet
+        mode = "live" if fleet.parts.signer else "dry_run"
+        yield gauge("info", "The release, and whether it sends.", {(self._version, mode): 1}, "version mode")
+        yield gauge("ready", "1 while /readyz passes.", not health.why_not_ready(fleet))
+        yield gauge("leader", "1 while this process is the one that sends.", fleet.sender is not None)
+        for part in (_actions, _agents, _chain, _sending):
+            yield from part(fleet)
+
+
+def _actions(fleet: Fleet) -> Iterator[Metric]:
+    now, ages, counts = fleet.clock.now(), {"urgent": 0.0, "routine": 0.0}, {"urgent": 0, "routine": 0}
+    for due in fleet.agenda.due.values():
+        lane = "urgent" if due.action.urgency.is_urgent else "routine"
+        ages[lane], counts[lane] = max(ages[lane], now - due.since), counts[lane] + 1
+    yield gauge(
+        "oldest_due_seconds", "The age of the oldest action that is due and has not landed.", ages, "lane"
+    )
+    yield gauge("actions_due", "Actions that are due and have not landed.", counts, "lane")
+    fates = {(kind, fate.value): count for (kind, fate), count in fleet.history.counts.items()}
+    yield counter("actions", "Actions, by what became of them.", fates, "kind fate")
+    notices = Counter((notice.code, "page" if notice.page else "info") for notice in health.notices(fleet))
+    yield gauge("notices", "What the fleet cannot mend alone.", dict(notices), "code level")
+
+
+def _agents(fleet: Fleet) -> Iterator[Metric]:
+    seats = fleet.planner.seats
+    passed = {name: seat.last_good_pass or 0 for name, seat in seats.items()}
+    yield gauge(
+        "agent_last_good_pass_timestamp_seconds",
+        "When each agent last planned without error.",
+        passed,
+        "agent",
+    )
+    passes = {(name, "ok"): seat.passes for name, seat in seats.items()}
+    passes |= {(name, "failed"): seat.failures for name, seat in seats.items()}
+    yield counter("agent_passes", "Passes of each agent.", passes, "agent result")
+    yield counter(
+        "task_restarts", "Tasks that failed and were started again.", fleet.supervisor.restarts.total()
+    )
+
+
+def _chain(fleet: Fleet) -> Iterator[Metric]:
+    indexer, head = fleet.indexer, fleet.indexer.head
+    yield gauge("indexed_block", "The last block indexed.", head.number if head else None)
+    lag = max(0, fleet.clock.now() - head.timestamp) if head else None
+    yield gauge("indexer_lag_seconds", "The age of the last block indexed.", lag)
+    yield gauge("chain_halted", "1 while that block is older than chain.stall_seconds.", fleet.is_halted)
+    yield gauge("base_fee_wei", "The base fee of that block.", head.base_fee if head else None)
+    yield counter("logs_indexed", "The venue's logs that were applied.", indexer.logs_applied)
+    rewinds = {"reorg": indexer.reorgs, "rebuild": indexer.rebuilds, "repair": fleet.auditor.repairs}
+    yield counter("state_corrections", "Times that our state was taken back or corrected.", rewinds, "kind")
+    yield counter(
+        "audited_pages", "Pages of the contract's views compared with our state.", fleet.auditor.pages_checked
+    )
+    if nodes := fleet.failover:
+        usable = {str(place): not nodes.fault_of(each) for place, each in enumerate(nodes.endpoints, 1)}
+        yield gauge(
+            "node_usable",
+            "1 for each node that is in good order, by its place in chain.urls.",
+            usable,
+            "node",
+        )
+        requests = {(str(place), result): count for (place, result), count in nodes.requests.items()}
+        yield counter("node_requests", "JSON-RPC requests.", requests, "node result")
+
+
+def _sending(fleet: Fleet) -> Iterator[Metric]:
+    sender, balance = fleet.sender, fleet.wallet.balance_wei if fleet.wallet else None
+    yield gauge("balance_ether", "The account's ether.", None if balance is None else balance / ETHER)
+    if sender is None:
+        return
+    yield counter(
+        "transactions", "Transactions, by outcome.", {s.value: sender.outcomes[s] for s in Status}, "outcome"
+    )
+    yield counter("fee_bumps", "Transactions replaced at a higher fee.", sender.replacements)
+    yield gauge("transactions_in_flight", "Transactions signed and not yet mined.", len(sender.in_flight))
+    yield counter("fees_ether", "Fees paid.", sender.spent_wei / ETHER)
+    hourly = sender.spent_last_hour_wei
+    runway = None if balance is None else 3600 * balance / hourly if hourly else float("inf")
+    yield gauge("gas_runway_seconds", "How long the ether lasts, at the past hour's spending.", runway)

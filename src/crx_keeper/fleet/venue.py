@@ -1,0 +1,71 @@
+"""What the fleet needs of a kind of venue. Everything else in `fleet` and `chain` serves any kind."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Protocol
+
+from crx_keeper.chain.abi import Interface
+from crx_keeper.chain.audit import Page
+from crx_keeper.chain.replica import Replica
+from crx_keeper.chain.snapshots import Shelf
+from crx_keeper.core.actions import Plan
+from crx_keeper.keepers.market import Sources
+from crx_keeper.oracle.quote import Quote
+
+
+class Prices(Protocol):
+    """The prices that a view was made with. They do not change with the book."""
+
+    @property
+    def pyth(self) -> str: ...
+
+    @property
+    def quotes(self) -> Mapping[int, Quote]:
+        """By feed: those that the venue lacks, and that an action must carry."""
+        ...
+
+    @property
+    def good_until(self) -> Mapping[int, int]:
+        """By feed: the last second at which the venue will accept the price."""
+        ...
+
+    @property
+    def changes_at(self) -> int | None: ...
+
+
+class View(Protocol):
+    @property
+    def now(self) -> int: ...
+
+    @property
+    def market(self) -> Prices: ...
+
+
+class Venue(Protocol):
+    @property
+    def abi(self) -> Interface: ...
+
+    @property
+    def replica(self) -> Replica[Any]: ...
+
+    @property
+    def agents(self) -> Mapping[str, Callable[[Any], Plan]]: ...
+
+    def view(self, sources: Sources, account: str, now: int) -> View: ...
+
+    def operator(self) -> str:
+        """The account that a dry run acts as, unless it is given one."""
+        ...
+
+    def symbols(self) -> Mapping[bytes, str]:
+        """Of every feed listed, by its Pyth id."""
+        ...
+
+    def feeds_wanted(self) -> frozenset[bytes]: ...
+
+    def feeds_expected(self, now: int) -> frozenset[bytes]:
+        """Those whose market is open."""
+        ...
+
+    def pages(self, book: Any) -> Iterator[Page]: ...
+
+    def shelves(self, book: Any) -> Mapping[str, Shelf]: ...
