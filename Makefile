@@ -1,0 +1,42 @@
+# Every target sets up what it needs, in .venv and node_modules.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint format contracts constraints
+
+demo: .venv/.runtime
+	$(BIN)/crx-keeper demo
+
+test: lint node_modules/.installed
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.development
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+contracts: .venv/.development
+	$(BIN)/python tools/build_contracts.py
+
+constraints: .venv/.development
+	$(BIN)/pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+node_modules/.installed: package.json
+	npm install --no-package-lock --ignore-scripts --no-audit --no-fund
+	touch $@

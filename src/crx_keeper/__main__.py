@@ -1,0 +1,3 @@
+from crx_keeper.cli import main
+
+main()

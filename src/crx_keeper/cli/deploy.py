@@ -1,0 +1,71 @@
+"""`deploy`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from crx_keeper.cli.options import DEFAULT_CONFIG, Json
+
+HERMES_URL = "https://pyth.dourolabs.app/hermes"
+
+
+def deploy(
+    rpc_url: Annotated[str, typer.Option(metavar="URL", envvar="CRX_KEEPER_RPC_URL", help="The node.")],
+    pyth: Annotated[str, typer.Option(metavar="ADDRESS", help="The Pyth contract on that chain.")],
+    key_file: Annotated[
+        Path, typer.Option(metavar="FILE", help="The deployer's key, in hex or as a keystore.")
+    ],
+    password_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The keystore's password.")
+    ] = None,
+    tokens: Annotated[
+        str, typer.Option(metavar="ADDRESSES", help="USDC, USDT, EURC and sUSDS, with commas between.")
+    ] = "",
+    test_tokens: Annotated[
+        bool, typer.Option("--test-tokens", help="Deploy tokens that anyone can mint.")
+    ] = False,
+    pairs: Annotated[str, typer.Option(metavar="NAMES", help="The pairs to list. By default all 20.")] = "",
+    keeper: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Who gets the keeper's roles. By default the deployer."),
+    ] = None,
+    hermes_url: Annotated[str, typer.Option(metavar="URL", help="For the configuration.")] = HERMES_URL,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The configuration to write.")] = DEFAULT_CONFIG,
+    as_json: Json = False,
+) -> None:
+    """Put the reference contracts on a chain, and write a keeper.toml.
+
+    The contracts are unaudited, and are not CRX's own. The deployer becomes the operator.
+    An existing configuration is never overwritten.
+
+    \b
+    Example:
+      crx-keeper deploy --rpc-url http://127.0.0.1:8545 --key-file deployer.key \\
+          --pyth 0x... --test-tokens
+    """
+    import asyncio
+
+    from crx_keeper.fleet import logs
+    from crx_keeper.fleet.install import Order, install
+
+    logs.configure("warning", "text")
+    order = Order(
+        rpc_url=rpc_url,
+        pyth=pyth,
+        key_file=key_file,
+        password_file=password_file,
+        tokens=tokens.replace(",", " ").split(),
+        test_tokens=test_tokens,
+        pairs=pairs.replace(",", " ").split(),
+        keeper=keeper,
+        hermes_url=hermes_url,
+        out=out,
+    )
+    deployment = asyncio.run(install(order))
+    if as_json:
+        print(json.dumps(deployment._asdict() | {"config": str(out)}))
+    else:
+        print(f"The venue is at {deployment.address}, from block {deployment.first_block}.")
+        print(f"Add your Hermes key to {out}, then: crx-keeper doctor --config {out}")

@@ -1,0 +1,14 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, for a script.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each action to standard error.")]
+ConfigFile = Annotated[
+    Path,
+    typer.Option("--config", "-c", envvar="CRX_KEEPER_CONFIG", metavar="FILE", help="The configuration."),
+]
+DEFAULT_CONFIG = Path("keeper.toml")

@@ -1,0 +1,55 @@
+"""`sandbox`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from crx_keeper.cli.options import Json
+
+
+def sandbox(
+    folder: Annotated[
+        Path, typer.Option("--dir", metavar="DIR", help="Where to write keeper.toml and its key.")
+    ] = Path("crx-sandbox"),
+    rpc_port: Annotated[int, typer.Option(min=0, max=65_535, help="The chain's port. 0 takes any.")] = 8545,
+    hermes_port: Annotated[int, typer.Option(min=0, max=65_535, help="The Hermes stand-in's port.")] = 8547,
+    agreements: Annotated[int, typer.Option(min=1, max=2000, help="The size of the book.")] = 24,
+    seed: Annotated[int, typer.Option(help="Picks the book and the prices.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Run a local venue for a keeper to attach to.
+
+    It has a chain over JSON-RPC, a stand-in for Hermes, a book, and prices that move every second and gap
+    about once a minute. Its markets never close. It listens on loopback only, and forgets all when stopped.
+
+    \b
+    Example, in two terminals:
+      crx-keeper sandbox
+      crx-keeper run --config crx-sandbox/keeper.toml
+    """
+    import asyncio
+
+    from crx_keeper.clock import WallClock
+    from crx_keeper.fleet import logs
+    from crx_keeper.fleet.daemon import stop_signal
+    from crx_keeper.sandbox.live import open_sandbox
+    from crx_keeper.tasks import race
+
+    async def main() -> None:
+        stop = stop_signal()
+        async with open_sandbox(folder, rpc_port, hermes_port, agreements, seed) as local:
+            facts = {
+                "venue": local.venue,
+                "rpc": local.rpc_url,
+                "hermes": local.hermes_url,
+                "config": str(local.config),
+            }
+            lines = [f"{name:7} {value}" for name, value in facts.items()]
+            hint = f"\nIn another terminal: crx-keeper run --config {local.config}"
+            print(json.dumps(facts) if as_json else "\n".join([*lines, hint]), flush=True)
+            await race(local.run(), stop.wait())
+
+    logs.configure("info", "auto", WallClock())
+    asyncio.run(main())

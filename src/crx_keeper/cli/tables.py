@@ -1,0 +1,39 @@
+"""Tables for a terminal. A cell is never read as markup."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from crx_keeper.core.units import DOLLAR
+
+_PIPED_WIDTH = 130
+
+
+def console() -> Console:
+    probe = Console()
+    return Console(
+        markup=False, highlight=False, emoji=False, width=None if probe.is_terminal else _PIPED_WIDTH
+    )
+
+
+def money(amount: int) -> str:
+    """To the nearest dollar."""
+    whole = (abs(amount) + DOLLAR // 2) // DOLLAR
+    return f"{'-' if amount < 0 and whole else ''}{whole:,}"
+
+
+def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:
+    """A column whose name starts with `>` holds numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in columns:
+        numbers = column.startswith(">")
+        table.add_column(column.lstrip(">"), justify="right" if numbers else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    out = console()
+    out.print(Text(title, "bold"))
+    out.print(table)
+    out.print()

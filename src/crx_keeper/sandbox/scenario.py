@@ -1,0 +1,65 @@
+"""A scenario, checked, and all in integers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from crx_keeper.core.units import Purse
+
+Series = tuple[tuple[int, int], ...]
+"""Instants and prices, oldest first."""
+
+
+@dataclass(frozen=True)
+class PartySpec:
+    name: str
+    deposit: Purse
+
+
+@dataclass(frozen=True)
+class PositionSpec:
+    pair: str
+    long: str
+    notional: int
+    rate: int
+    im_long_bps: int
+    im_short_bps: int
+    fixing: int
+    settlement: int
+
+
+@dataclass(frozen=True)
+class AgreementSpec:
+    name: str
+    parties: tuple[str, str]
+    cure_windows: tuple[int, int]
+    manual: tuple[bool, bool]
+    positions: tuple[PositionSpec, ...]
+
+
+@dataclass(frozen=True)
+class Deposit:
+    at: int
+    party: str
+    amount: Purse
+
+
+@dataclass(frozen=True)
+class Assert:
+    at: int
+    party: str
+    accused: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    title: str = ""
+    start: int
+    end: int
+    smoothing: bool = False
+    fund: int = 0
+    parties: tuple[PartySpec, ...]
+    agreements: tuple[AgreementSpec, ...]
+    prices: Mapping[str, Series]
+    """By pair or token."""
+    events: tuple[Deposit | Assert, ...] = ()
+    """In order of time."""

@@ -1,0 +1,76 @@
+"""A scenario's prices, as Pyth would publish them."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
+from crx_keeper.core.units import BPS, WAD
+from crx_keeper.sandbox.scenario import Scenario, Series
+
+HALF_LIFE_SECONDS = 3600
+_LEAST_STEP_SECONDS = 60
+_TOKENS = ("USDT", "EURC", "sUSDS", "USDS")
+
+
+class Tick(NamedTuple):
+    spot: int
+    mark: int
+
+
+class _Track:
+    def __init__(self, feed: FeedInfo, series: Series, scenario: Scenario) -> None:
+        self._schedule, self._smoothing = feed.schedule, scenario.smoothing
+        effective: dict[int, int] = {}
+        for time, price in series:
+            time = max(time, scenario.start)
+            if time <= scenario.end and (opens := self._open_at(time)) is not None:
+                effective[opens] = price
+        self._times, self._ticks = list(effective), list[Tick]()
+        for place, (time, price) in enumerate(effective.items()):
+            self._ticks.append(
+                Tick(price, self._mark(place - 1, time) if place and self._smoothing else price)
+            )
+
+    def _open_at(self, time: int) -> int | None:
+        return time if self._schedule.is_open(time) else self._schedule.next_open(time)
+
+    def _mark(self, place: int, time: int) -> int:
+        spot, mark = self._ticks[place]
+        if spot == mark:
+            return spot
+        left = 0.5 ** (self._schedule.open_seconds(self._times[place], time) / HALF_LIFE_SECONDS)
+        return spot + int((mark - spot) * left)
+
+    def at(self, time: int) -> Tick | None:
+        place = bisect_right(self._times, time) - 1
+        if place < 0 or not self._schedule.is_open(time):
+            return None
+        return Tick(self._ticks[place].spot, self._mark(place, time))
+
+    def next_change(self, after: int) -> int | None:
+        place = bisect_right(self._times, after)
+        changes = self._times[place : place + 1]
+        if place and self._smoothing:
+            spot = self._ticks[place - 1].spot
+            if (bps := abs(self._mark(place - 1, after) - spot) * BPS / spot) > 0.2:
+                # When the mark will have moved a basis point, or half of what is left.
+                step = HALF_LIFE_SECONDS * -math.log2(max(0.5, 1 - 1 / bps))
+                changes += filter(None, [self._open_at(after + max(_LEAST_STEP_SECONDS, int(step)))])
+        return min(changes, default=None)
+
+
+class Tape:
+    def __init__(self, scenario: Scenario) -> None:
+        series = {PAIRS[name]: prices for name, prices in scenario.prices.items() if name in PAIRS}
+        for token, feed in zip(_TOKENS, COLLATERAL_FEEDS, strict=True):
+            series[feed] = (*(() if token == "EURC" else ((0, WAD),)), *scenario.prices.get(token, ()))
+        self.feeds = tuple(series)
+        self._tracks = {feed.feed_id: _Track(feed, prices, scenario) for feed, prices in series.items()}
+
+    def at(self, feed: FeedInfo, time: int) -> Tick | None:
+        """None while its market is closed."""
+        return self._tracks[feed.feed_id].at(time)
+
+    def next_change(self, after: int) -> int | None:
+        return min(filter(None, (track.next_change(after) for track in self._tracks.values())), default=None)

@@ -1,0 +1,64 @@
+"""An event loop whose time jumps to the next thing due."""
+
+import asyncio
+import selectors
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Each turn of the loop takes this long, so that rounding can never leave a timer just out of reach.
+_TURN_SECONDS = 1e-6
+
+
+class VirtualClock:
+    def __init__(self, start: float) -> None:
+        self._start = start
+        self.elapsed = 0.0
+        self.on_jump: list[Callable[[], None]] = []
+        """Called when the second has changed, before anything else runs in it."""
+
+    def now(self) -> float:
+        return self._start + self.elapsed
+
+    def advance(self, seconds: float) -> None:
+        before = int(self.now())
+        self.elapsed += seconds + _TURN_SECONDS
+        if int(self.now()) != before:
+            for callback in self.on_jump:
+                callback()
+
+    async def sleep_until(self, instant: float) -> None:
+        await asyncio.sleep(max(0.0, instant - self.now()))
+
+
+class _Selector(selectors.SelectSelector):
+    def __init__(self, clock: VirtualClock) -> None:
+        super().__init__()
+        self._clock = clock
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout is None:
+            raise RuntimeError("every task is waiting, and none for a time")
+        self._clock.advance(timeout)
+        return []
+
+
+class _Loop(asyncio.SelectorEventLoop):
+    def __init__(self, clock: VirtualClock) -> None:
+        super().__init__(_Selector(clock))
+        self._virtual = clock
+
+    def time(self) -> float:
+        return self._virtual.elapsed
+
+
+def run_virtual(start: float, main: Callable[[VirtualClock], Awaitable[T]]) -> T:
+    """Sockets and threads do not work on this loop."""
+    clock = VirtualClock(start)
+
+    async def run() -> T:
+        return await main(clock)
+
+    with asyncio.Runner(loop_factory=lambda: _Loop(clock)) as runner:
+        return runner.run(run())
