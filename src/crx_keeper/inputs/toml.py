@@ -18,6 +18,7 @@ T = TypeVar("T")
 MAX_BYTES = 16 * 1024 * 1024
 _MAX_DOTS = 32
 _HINTS = (
+    (r"^\s*```", "take out the Markdown fence"),
     (r"[\u2018\u2019\u201c\u201d]", "use straight quotes"),
     (r"[\u00a0\u202f\u200b]", "it has a no-break or invisible space"),
     (r'"[^"]*\\', "put a Windows path in single quotes"),
@@ -39,6 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}, line {text.count(chr(10), 0, found.start()) + 1}: a key is nested too deeply"
         )
+    if found := re.search(r"\b0[xob][0-9a-fA-F_]{300}", text):
+        raise InputError(f"{path}, line {text.count(chr(10), 0, found.start()) + 1}: a number is too long")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:

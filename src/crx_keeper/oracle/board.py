@@ -21,12 +21,12 @@ class Board:
         future, changed = self._clock.now() + _AHEAD_SECONDS, False
         for quote in quotes:
             held = self._quotes.get(quote.feed_id)
-            # A quote dated in the future must not shut out the good ones until then.
-            if (
-                held is None
-                or held.publish_time < quote.publish_time
-                or quote.publish_time <= future < held.publish_time
-            ):
+            if held is None or _rank(held, future) < _rank(quote, future):
                 self._quotes[quote.feed_id], changed = quote, True
         if changed:
             self._on_change()
+
+
+def _rank(quote: Quote, future: float) -> tuple[bool, int]:
+    """A quote dated in the future must not shut out the good ones."""
+    return quote.publish_time <= future, quote.publish_time

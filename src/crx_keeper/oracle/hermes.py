@@ -70,6 +70,23 @@ class _Listed(msgspec.Struct):
     attributes: dict[str, Any] = {}
 
 
+class _Metered(httpx.AsyncByteStream):
+    """The SSE reader would hold a line of any length."""
+
+    def __init__(self, stream: httpx.AsyncByteStream, origin: str) -> None:
+        self._stream, self._origin, self.size = stream, origin, 0
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        async for chunk in self._stream:
+            self.size += len(chunk)
+            if self.size > MAX_REPLY_BYTES:
+                raise HermesError(f"{self._origin} sent a frame of over {MAX_REPLY_BYTES} bytes")
+            yield chunk
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()
+
+
 class Hermes:
     def __init__(
         self,
@@ -128,6 +145,8 @@ class Hermes:
     ) -> AsyncGenerator[list[Quote]]:
         """Frames, until Hermes ends the stream. Raises if no frame comes for `silence_seconds`."""
         async with self._open("/v2/updates/price/stream", _query(ids)) as response:
+            assert isinstance(response.stream, httpx.AsyncByteStream)
+            response.stream = metered = _Metered(response.stream, self.origin)
             events, loop = EventSource(response).aiter_sse(), asyncio.get_running_loop()
             deadline = loop.time() + silence_seconds
             while True:
@@ -136,6 +155,7 @@ class Hermes:
                         event = await anext(events, None)
                 except TimeoutError:
                     raise HermesError(f"{self.origin} sent no price for {silence_seconds:g} s") from None
+                metered.size = 0
                 if event is None:
                     return
                 if event.event == "error":

@@ -1,5 +1,6 @@
 """Reading a scenario file. All that can be checked without a chain is checked here."""
 
+import re
 from collections.abc import Collection
 from decimal import Decimal
 from pathlib import Path
@@ -109,7 +110,7 @@ def _one_of(name: str, names: Collection[str], what: str) -> str:
 
 
 def _new_name(name: str, taken: Collection[str]) -> str:
-    if name in taken or not name.replace("\u00a0", " ").isprintable():
+    if name in taken or re.search(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]", name):
         raise InputError(f"{name!r} is used twice" if name in taken else f"{name!r} has a control character")
     return name
 

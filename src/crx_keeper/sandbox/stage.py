@@ -62,9 +62,8 @@ class DevAccount:
 
     async def send(self, to: str | None, data: bytes, label: str, value: int = 0) -> Receipt:
         fields = {"from": self.address, "to": to, "data": "0x" + data.hex(), "value": hex(value)}
-        tx_hash = word(
-            await self._node.transport.request("eth_sendTransaction", [fields | {"gas": hex(MAX_GAS)}])
-        )
+        fields |= {"gas": hex(MAX_GAS), "maxFeePerGas": hex(10**12), "maxPriorityFeePerGas": "0x1"}
+        tx_hash = word(await self._node.transport.request("eth_sendTransaction", [fields]))
         for attempt in range(200):
             if (receipt := await self._node.receipt(tx_hash)) is not None:
                 if receipt.status != 1:

@@ -1,0 +1,96 @@
+import json
+from collections import defaultdict
+from datetime import datetime
+from decimal import Decimal
+
+import pytest
+
+from crx_keeper.sandbox.replay import replay
+from crx_keeper.sandbox.scenario_file import load_scenario
+from tests.conftest import ROOT
+from tests.support.processes import crx
+
+SCENARIOS = sorted((ROOT / "tests/scenarios").glob("*.toml"))
+OF_A_SIDE = {
+    "breach_stamped",
+    "cure_started",
+    "cure_broken",
+    "breach_cleared",
+    "closed_out",
+    "position_settled",
+}
+OF_A_PARTY = {"insolvency_asserted", "assertion_failed", "defaulted"}
+
+
+def threads(result):
+    found = defaultdict(list)
+    for event in result["events"]:
+        if event["type"] in OF_A_SIDE | OF_A_PARTY:
+            agreement = event["agreement"] if event["type"] in OF_A_SIDE else None
+            found[event["party"], agreement].append((event["type"], datetime.fromisoformat(event["time"])))
+    return found
+
+
+def check(path, actual):
+    expected = json.loads(path.with_suffix(".expected.json").read_text())
+    wanted, got = threads(expected), threads(actual)
+    assert {key: [kind for kind, _ in thread] for key, thread in got.items()} == {
+        key: [kind for kind, _ in thread] for key, thread in wanted.items()
+    }
+    for key, thread in wanted.items():
+        for (kind, due), (_, at) in zip(thread, got[key], strict=True):
+            assert 0 <= (at - due).total_seconds() <= 300, (key, kind)
+    for name, party in expected["parties"].items():
+        assert actual["parties"][name]["status"] == party["status"]
+        for amount in ("equity", "unpaid"):
+            assert abs(Decimal(actual["parties"][name][amount]) - Decimal(party[amount])) <= Decimal(
+                "0.01"
+            ), name
+    assert abs(Decimal(actual["fund"]) - Decimal(expected["fund"])) <= Decimal("0.01")
+
+
+@pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
+def test_a_worked_case_gives_its_result(path):
+    check(path, replay(load_scenario(path)).as_json())
+
+
+def test_anvil_can_stand_in_for_pyrevm(monkeypatch):
+    monkeypatch.setenv("CRX_KEEPER_EVM", "anvil")
+    path = ROOT / "tests/scenarios/08-waterfall.toml"
+    check(path, replay(load_scenario(path)).as_json())
+
+
+def test_the_demo_has_every_rung_and_every_tranche():
+    events = json.loads(crx("demo", "--json").stdout)["events"]
+    assert {event["type"] for event in events} >= (OF_A_SIDE | OF_A_PARTY) - {"position_settled"}
+    for claim in (event for event in events if event["type"] == "claim_paid"):
+        parts = [Decimal(claim[part]) for part in ("from_sca", "from_estate", "from_fund", "unpaid")]
+        assert min(parts) > 0
+        assert abs(sum(parts) - Decimal(claim["owed"])) < Decimal("0.00001")
+
+
+def edited(tmp_path, name, old, new):
+    text = (ROOT / "tests/scenarios" / name).read_text()
+    assert old in text
+    (tmp_path / name).write_text(text.replace(old, new))
+    return tmp_path / name
+
+
+def test_a_book_that_cannot_be_opened_names_the_position(tmp_path):
+    result = crx("replay", edited(tmp_path, "08-waterfall.toml", "USDC = 120000", "USDC = 30000"))
+    assert result.returncode == 2
+    assert "08-waterfall.toml" in result.stderr
+    assert "position 1 of agreement 'two'" in result.stderr
+    assert "does not cover its required margin" in result.stderr
+
+
+def test_a_deposit_that_comes_too_late_is_reported(tmp_path):
+    late = '[[event]]\nat = 2015-01-15T10:00:00Z\ntype = "deposit"\nparty = "fund-a"\n'
+    late += "amount = { USDC = 1 }\n[prices]"
+    result = replay(load_scenario(edited(tmp_path, "08-waterfall.toml", "[prices]", late))).as_json()
+    assert (result["events"][-1]["type"], result["events"][-1]["reason"]) == ("event_refused", "Defaulted")
+
+
+def test_a_name_is_never_read_as_markup(tmp_path):
+    result = crx("replay", edited(tmp_path, "08-waterfall.toml", "maker-1", "[/b]{x}:cat:"))
+    assert result.stdout.count("[/b]{x}:cat:") == 2

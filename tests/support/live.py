@@ -1,0 +1,120 @@
+"""A venue on anvil, with a Hermes stand-in over HTTP, in real time."""
+
+import asyncio
+import time
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+
+from crx_keeper.calendar.feeds import PAIRS
+from crx_keeper.calendar.schedule import ALWAYS_OPEN
+from crx_keeper.chain import binding
+from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.http import HttpTransport
+from crx_keeper.chain.indexer import Indexer
+from crx_keeper.chain.node import Node
+from crx_keeper.chain.rpc import Lagging
+from crx_keeper.chain.settings import IndexerSettings
+from crx_keeper.chain.signer import KeySigner
+from crx_keeper.clock import WallClock
+from crx_keeper.core.records import Position, Terms
+from crx_keeper.core.units import DAY
+from crx_keeper.fleet.http import serving
+from crx_keeper.fleet.template import config_text
+from crx_keeper.sandbox.anvil import running_anvil
+from crx_keeper.sandbox.hermes import HermesStandIn
+from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from tests.support.world import OPERATOR, usd, wad
+
+KEY = "7a" * 32
+KEEPER = KeySigner(KEY).address
+HERMES_KEY = "hermes-key-0123456789"
+RATES = {"USD/MXN": 20, "USD/CHF": 0.9}
+ANVIL = ("--gas-limit", "400000000", "--base-fee", "5000000", "--disable-min-priority-fee")
+
+
+class LiveVenue:
+    def __init__(self, folder, rpc_url, node, stage):
+        self.folder, self.rpc_url, self.node, self.stage = folder, rpc_url, node, stage
+        self.prices = {symbol: wad(rate) for symbol, rate in RATES.items()}
+        self.hermes = HermesStandIn(
+            {f.feed_id: (f.symbol, ALWAYS_OPEN.text) for f in stage.feeds}, HERMES_KEY
+        )
+        self.hermes_url, self.agreements = "", 0
+        self.replica = binding.replica(node, stage.address)
+        self._indexer = Indexer(
+            node, stage.address, 0, self.replica, IndexerSettings(), lambda: None, clock=WallClock()
+        )
+
+    async def ask(self, method, *params):
+        return await self.node.transport.request(method, list(params))
+
+    async def book(self):
+        while True:
+            with suppress(Lagging):  # anvil may answer for a block while it mines the next
+                await self._indexer.sync()
+                return self.replica.book
+            await asyncio.sleep(0.05)
+
+    def prints(self, now=None):
+        return [
+            print_of(f, now or int(time.time()), self.prices.get(f.symbol, wad(1))) for f in self.stage.feeds
+        ]
+
+    async def tick(self):
+        while True:
+            self.hermes.publish(self.prints())
+            await asyncio.sleep(1 - time.time() % 1)
+
+    async def party(self, name, usdc, roles=1):
+        address = name if name.startswith("0x") else address_of(name)
+        await self.stage.admit([address], roles)
+        await self.stage.deposit(address, (usd(usdc), 0, 0, 0))
+        return address
+
+    async def agree(self, long, shorts, pair="USD/MXN", notional=1_000_000, window=0, manual=False):
+        """One agreement with each of `shorts`, at 200 bps a side. Returns the last one's number."""
+        for start in range(0, len(shorts), 60):
+            await self.stage.call(OPERATOR, prints=self.prints())
+            deals, fixing = [], int(time.time()) + 90 * DAY
+            for short in shorts[start : start + 60]:
+                self.agreements += 1
+                terms = Terms((long, short), (window, 0), (False, manual))
+                number, rate = self.stage.numbers[pair], self.prices[pair]
+                position = Position(
+                    self.agreements, number, 0, usd(notional), rate, (200, 200), fixing, fixing + DAY
+                )
+                deals += [Deal(terms.parties, terms), Deal(terms.parties, position)]
+            await self.stage.strike(deals)
+        return self.agreements
+
+    def config(self, name="keeper", key=KEY, **tables):
+        (self.folder / f"{name}.key").write_text(key or "")
+        (self.folder / "hermes.key").write_text(HERMES_KEY + "\n")
+        base = {
+            "venue": {"address": self.stage.address, "first_block": self.stage.deployment.first_block},
+            "chain": {"id": 31337, "urls": [self.rpc_url], "stall_seconds": 0, "poll_seconds": 0.1},
+            "hermes": {"url": self.hermes_url + "/hermes", "key_file": "hermes.key"},
+            "signer": {"key_file": f"{name}.key"} if key else {},
+            "storage": {"directory": f"{name}-state"},
+            "sender": {"budget_gwei_per_hour": 10**12},
+        }
+        merged = {table: base.get(table, {}) | tables.get(table, {}) for table in base | tables}
+        path = self.folder / f"{name}.toml"
+        path.write_text(config_text("A test's.", merged))
+        return path
+
+
+@asynccontextmanager
+async def live_venue(folder):
+    async with AsyncExitStack() as stack:
+        url = f"http://127.0.0.1:{stack.enter_context(running_anvil(*ANVIL))}"
+        node = Node(await stack.enter_async_context(HttpTransport(url, 60)))
+        await node.transport.request("anvil_setLoggingEnabled", [False])
+        stage = await Stage.build(node, OPERATOR, [PAIRS[symbol] for symbol in RATES])
+        await stage.publish_sessions(dict.fromkeys(RATES, ALWAYS_OPEN), int(time.time()))
+        venue = LiveVenue(folder, url, node, stage)
+        await venue.party(KEEPER, 10_000, KEEPER_ROLES)
+        venue.hermes_url = await stack.enter_async_context(
+            serving(venue.hermes.app("/hermes"), "127.0.0.1:0")
+        )
+        stack.callback(asyncio.create_task(venue.tick()).cancel)
+        yield venue
