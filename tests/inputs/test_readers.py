@@ -43,7 +43,7 @@ def test_a_number_never_passes_through_a_float(path):
         ("\nname = \u201cx\u201d", "line 2, column 8.*straight quotes"),
         ("rate = 1,5\n", "no commas"),
         ("a." * 5000 + "a = 1", "nested too deeply"),
-        ("a = " + "[" * 5000, "nested too deeply"),
+        ("a = " + "[" * 200_000, "nested too deeply"),
         ("a = " + "9" * 5000, "too long"),
     ],
     ids=["quotes", "comma", "deep-key", "deep-list", "long-number"],

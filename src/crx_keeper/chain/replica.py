@@ -22,7 +22,7 @@ class Replica(Generic[B]):
         new_book: Callable[[History], B],
         apply: Callable[[B, Any], None],
     ) -> None:
-        self._node, self._address, self._decoder = node, address, decoder
+        self._node, self._address, self.decoder = node, address, decoder
         self._new_book, self._apply = new_book, apply
         self.listeners: list[Callable[[Any, Log], None]] = []
         """Told of each event once it is applied. A reorg may take it back."""
@@ -46,7 +46,7 @@ class Replica(Generic[B]):
         return int.from_bytes(answer)
 
     def apply(self, log: Log) -> None:
-        event, seq = self._decoder.decode(log)
+        event, seq = self.decoder.decode(log)
         if seq != self.count + 1:
             raise Malformed(
                 f"block {log.block_number} has the venue's log {seq}, where {self.count + 1} comes next"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli import calendar, deploy, rehearse, run, sandbox
+from crx_keeper.cli import calendar, deploy, rehearse, run, sandbox, simulate
 from crx_keeper.errors import InputError, KeeperError
 
 app = typer.Typer(
@@ -44,6 +44,7 @@ app.command()(sandbox.sandbox)
 app.command()(run.run)
 app.command()(deploy.deploy)
 app.command()(rehearse.replay)
+app.command()(simulate.simulate)
 app.add_typer(calendar.app, name="calendar")
 
 

@@ -28,9 +28,10 @@ def replay(
     from crx_keeper.fleet import logs
     from crx_keeper.sandbox import replay as engine
     from crx_keeper.sandbox.scenario_file import load_scenario
+    from crx_keeper.sandbox.virtual import LoopClock
 
     scenario = load_scenario(file)
-    logs.configure("info" if verbose else "warning", "text")
+    logs.configure("info" if verbose else "warning", "text", LoopClock(scenario.start))
     try:
         chronicle = engine.replay(scenario)
     except InputError as error:

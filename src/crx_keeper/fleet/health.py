@@ -44,6 +44,8 @@ def notices(fleet: Fleet) -> list[Notice]:
     for part in (fleet.sender, fleet.snapshots, fleet.failover, fleet.facts):
         troubles += part.troubles if part else []
     troubles += [Trouble("task_failing", f"{name}: {why}") for name, why in fleet.supervisor.failing.items()]
+    if fleet.dispatcher.last_error and fleet.agenda.due:
+        troubles.append(Trouble("cannot_dispatch", fleet.dispatcher.last_error))
     if fleet.is_halted and fleet.indexer.head:
         troubles.append(
             Trouble("chain_halted", f"the newest block is of {iso(fleet.indexer.head.timestamp)}")

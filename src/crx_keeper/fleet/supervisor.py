@@ -1,7 +1,7 @@
 """Runs tasks side by side, and starts again any that fails."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Mapping
 
 import structlog
@@ -21,6 +21,8 @@ _RECOVERED_SECONDS = 60.0
 class Supervisor:
     def __init__(self) -> None:
         self.restarts: Counter[str] = Counter()
+        self.crashes: deque[str] = deque(maxlen=10)
+        """Failures that are a fault in this program."""
         self._failures: dict[str, tuple[float, str]] = {}
 
     @property
@@ -51,6 +53,7 @@ class Supervisor:
                     "task_failed", task=name, error=text, retry_seconds=pause, exc_info=not expected
                 )
                 self.restarts[name] += 1
+                self.crashes.extend([] if expected else [f"{name}: {text}"])
                 self._failures[name] = (loop.time(), text)
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)

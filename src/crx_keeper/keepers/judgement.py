@@ -18,11 +18,9 @@ class Judgement:
 
     def __init__(self, view: View, party: str) -> None:
         self.party = party
-        self.exact = self.sent = Settlement(view, party, exact=True)
-        self.exact.settle()
+        self.exact = self.sent = Settlement.done(view, party, exact=True)
         if len(self.exact.steps) > MAX_EXACT_STEPS:
-            self.sent = Settlement(view, party, exact=False)
-            self.sent.settle()
+            self.sent = Settlement.done(view, party, exact=False)
         self._settlements = [self.exact] if self.sent is self.exact else [self.exact, self.sent]
         self.taken: list[Exposure] = []
         self._length = 0

@@ -64,8 +64,7 @@ def _routine(view: View, party: str, each: Exposure) -> Action | None:
 
 def _whole_party(view: View, standing: Standing) -> Action | None:
     """Without it, order matters: gains, then every payment, then top-ups as the agreements were opened."""
-    worth_moving = Settlement(view, standing.party, exact=False)
-    worth_moving.settle()
+    worth_moving = Settlement.done(view, standing.party, exact=False)
     exposed = [each for each in standing.exposures if _is_exposed(view, each)]
     if not worth_moving.steps and not exposed:
         return None

@@ -1,5 +1,7 @@
 """Gains first, then payments, then top-ups: the steps that come before a party is judged."""
 
+from copy import copy
+
 from crx_keeper.core import events as ev
 from crx_keeper.core.actions import Call
 from crx_keeper.core.records import Agreement
@@ -17,6 +19,17 @@ MAX_DEBTOR_DEPTH = 32
 
 class Settlement:
     """Calls tried in order on a draft. Those that the rules allow, and that do something, are its steps."""
+
+    @classmethod
+    def done(cls, view: View, party: str, *, exact: bool) -> "Settlement":
+        """Already settled. Several agents need the same one, so it is worked out once and copied."""
+        if (first := view.settlements.get((party, exact))) is None:
+            first = view.settlements[party, exact] = cls(view, party, exact=exact)
+            first.settle()
+        own = copy(first)
+        own.trial = Trial(first.trial.book, view.now, view.account)
+        own.steps, own.feeds = list(first.steps), set(first.feeds)
+        return own
 
     def __init__(self, view: View, party: str, *, exact: bool) -> None:
         """Unless `exact`, amounts below the threshold stay where they are."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 from crx_keeper.core.actions import Plan
 from crx_keeper.core.book import Book
@@ -25,6 +26,7 @@ class View:
         self.market = Market(chain, sources, now)
         self.book = self.market.book
         """The book at the prices that an action would carry."""
+        self.settlements: dict[tuple[str, bool], Any] = {}
         self._standings: dict[str, Standing] = {}
 
     def has_role(self, role: Role) -> bool:

@@ -16,6 +16,7 @@ from crx_keeper.sandbox.pool import Pool, Tx, parse_transaction
 CHAIN_ID = 31337
 BLOCK_GAS = 400_000_000
 BASE_FEE = 5_000_000
+_FAUCET = "0x" + "fa" * 20
 STATE_BLOCKS = 128
 """How far back a call can be made, unless nothing has happened since. A full node keeps as many."""
 
@@ -51,6 +52,7 @@ class Chain:
         """A transaction that would pay less than this waits in the pool."""
         self.automine = True
         self._begin_block(int(clock.now()))
+        evm.credit(_FAUCET, 2**128)
 
     @property
     def head(self) -> Header:
@@ -63,8 +65,8 @@ class Chain:
         """A negative amount takes ether away."""
         if wei < 0:
             self._fees[address] -= wei
-        else:
-            self._evm.credit(address, wei)
+        else:  # a transaction, so that it is done again when later blocks are
+            self.send_as(Message(_FAUCET, address, b"", wei, 21_000))
 
     def code(self, address: str) -> bytes:
         return self._evm.code(address)

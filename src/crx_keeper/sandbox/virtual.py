@@ -32,6 +32,16 @@ class VirtualClock:
         await asyncio.sleep(max(0.0, instant - self.now()))
 
 
+class LoopClock:
+    """The time of whichever virtual loop is running, for the log."""
+
+    def __init__(self, start: float) -> None:
+        self._start = start
+
+    def now(self) -> float:
+        return self._start + asyncio.get_running_loop().time()
+
+
 class _Selector(selectors.SelectSelector):
     def __init__(self, clock: VirtualClock) -> None:
         super().__init__()

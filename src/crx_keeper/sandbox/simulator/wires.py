@@ -76,18 +76,21 @@ class Life:
         self._countdown = steps
         self._armed_by = (lambda step: step == "sign") if while_sending else (lambda _: True)
 
-    def step(self, name: str) -> None:
+    def spare(self) -> None:
+        self._countdown = None
+
+    async def step(self, name: str) -> None:
         if self._countdown is not None and self._armed_by(name):
             self._armed_by, self._countdown = lambda _: True, self._countdown - 1
             if self._countdown < 0:
                 self.ended.set()
         if self.ended.is_set():
-            raise asyncio.CancelledError
+            await asyncio.Future()  # until the rest of the process is torn down
 
     async def around(self, name: str, work: Callable[[], Any]) -> Any:
-        self.step(name)
+        await self.step(name)
         result = await work()
-        self.step(name)
+        await self.step(name)
         return result
 
 
