@@ -110,3 +110,13 @@ async def _agreements(start: int, book: Book, reading: Reading) -> list[Row]:
             agreement = replace(agreement, positions=ours.positions if ours and held else ())
         rows.append(Row(f"agreement {number}", book.agreements, number, agreement))
     return rows
+
+
+async def outline(reading: Reading, account: str) -> Book:
+    """The venue, its feeds and one account, with no logs read."""
+    book = Book()
+    for row in [*await _summary(book, reading), *await _feeds(book, reading)]:
+        row.table.put(row.key, row.theirs)
+    _, fields, general, *_ = await _asker(reading)("party", account)
+    book.parties.put(account, Party(*fields + (general,)))
+    return book

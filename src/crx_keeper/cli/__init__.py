@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli import calendar, deploy, rehearse, run, sandbox, simulate
+from crx_keeper.cli import calendar, deploy, doctor, rehearse, run, sandbox, simulate
 from crx_keeper.errors import InputError, KeeperError
 
 app = typer.Typer(
@@ -42,6 +42,7 @@ def _root(
 app.command()(rehearse.demo)
 app.command()(sandbox.sandbox)
 app.command()(run.run)
+app.command()(doctor.doctor)
 app.command()(deploy.deploy)
 app.command()(rehearse.replay)
 app.command()(simulate.simulate)

@@ -1,10 +1,13 @@
 """The FX venue, as the fleet sees it: its rules, its agents and its binding."""
 
 from crx_keeper.chain import binding, views
+from crx_keeper.chain.audit import Reading
 from crx_keeper.chain.node import Node
 from crx_keeper.core.book import Book
 from crx_keeper.core.units import NOBODY, Role
 from crx_keeper.fleet.config import Config
+from crx_keeper.fleet.findings import Examination
+from crx_keeper.fleet.fx_checks import examination
 from crx_keeper.keepers.market import Sources, feeds_in_use
 from crx_keeper.keepers.roster import AGENTS
 from crx_keeper.keepers.view import View
@@ -31,6 +34,9 @@ class FxVenue:
         return next(
             (name for name, party in self.book.parties.items() if party.roles & Role.OPERATOR), NOBODY
         )
+
+    async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
+        return examination(await views.outline(reading, account or NOBODY), account, now)
 
     def symbols(self) -> dict[bytes, str]:
         return {feed.pyth_id: feed.symbol for feed in self.book.feeds.values()}

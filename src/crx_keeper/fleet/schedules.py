@@ -20,8 +20,7 @@ _RETRY_SECONDS = 30.0
 
 class FeedFacts:
     def __init__(self, feeds: Mapping[str, FeedConfig], *, from_hermes: bool) -> None:
-        # Until Hermes has had its say, the built-in ones would undo what it said before a restart.
-        self._awaits_hermes = from_hermes
+        self._from_hermes = from_hermes
         self._listed: dict[str, Schedule] = {}
         self._faults: dict[str, str] = {}
         self.override(feeds)
@@ -42,8 +41,9 @@ class FeedFacts:
     def _combine(self) -> None:
         built_in = {symbol: pair.schedule for symbol, pair in PAIRS.items()}
         self.schedules: Mapping[str, Schedule] = built_in | self._listed | self._overrides
-        self.provisional = frozenset(built_in.keys() - self._overrides.keys() if self._awaits_hermes else ())
-        """Good for extending the venue's sessions, but not for changing them."""
+        # Where Hermes is silent, a built-in one would undo what it said before a restart.
+        unconfirmed = built_in.keys() - self._listed.keys() - self._overrides.keys()
+        self.provisional = frozenset(unconfirmed if self._from_hermes else ())
 
     async def follow(
         self,
@@ -71,7 +71,7 @@ class FeedFacts:
 
     def _take(self, listings: list[Listing], symbols: Mapping[bytes, str]) -> None:
         """A schedule that does not parse leaves the one before it in force."""
-        self._faults, self._awaits_hermes = {}, False
+        self._faults = {}
         for feed_id, _, text in listings:
             if feed_id in symbols and text is not None:
                 try:

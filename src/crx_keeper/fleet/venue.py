@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol
 
 from crx_keeper.chain.abi import Interface
-from crx_keeper.chain.audit import Page
+from crx_keeper.chain.audit import Page, Reading
 from crx_keeper.chain.replica import Replica
 from crx_keeper.chain.snapshots import Shelf
 from crx_keeper.core.actions import Plan
+from crx_keeper.fleet.findings import Examination
 from crx_keeper.keepers.market import Sources
 from crx_keeper.oracle.quote import Quote
 
@@ -54,6 +55,10 @@ class Venue(Protocol):
 
     def operator(self) -> str:
         """The account that a dry run acts as, unless it is given one."""
+        ...
+
+    async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
+        """For `doctor`, from the contract's views alone."""
         ...
 
     def symbols(self) -> Mapping[bytes, str]:

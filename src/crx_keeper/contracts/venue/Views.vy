@@ -89,25 +89,32 @@ def intervals(pair: uint256, start: uint256, count: uint256) -> DynArray[types.I
     return page
 
 
+@internal
+@view
+def party_row(account: address) -> PartyRow:
+    return PartyRow(
+        account=account,
+        party=store.parties[account],
+        general=store.purses[account][types.GENERAL],
+        cascade=store.cascades[account],
+        escrow=[
+            store.purses[account][types.BOND], store.purses[account][types.ESTATE], store.purses[account][types.DRAW]
+        ],
+    )
+
+
+@external
+@view
+def party(account: address) -> PartyRow:
+    return self.party_row(account)
+
+
 @external
 @view
 def parties(start: uint256, count: uint256) -> DynArray[PartyRow, PAGE]:
     page: DynArray[PartyRow, PAGE] = []
     for i: uint256 in range(self.rows(start, count, PAGE, store.party_count), bound=PAGE):
-        account: address = store.party_at[start + i]
-        page.append(
-            PartyRow(
-                account=account,
-                party=store.parties[account],
-                general=store.purses[account][types.GENERAL],
-                cascade=store.cascades[account],
-                escrow=[
-                    store.purses[account][types.BOND],
-                    store.purses[account][types.ESTATE],
-                    store.purses[account][types.DRAW],
-                ],
-            )
-        )
+        page.append(self.party_row(store.party_at[start + i]))
     return page
 
 

@@ -1,0 +1,47 @@
+"""`doctor`."""
+
+import json
+import os
+
+import typer
+
+from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
+
+
+def doctor(config_file: ConfigFile = DEFAULT_CONFIG, as_json: Json = False) -> None:
+    """Check a configuration and all that it names, and say how to mend what is wrong.
+
+    It checks the signer, each node and its chain id, the contracts, the account's roles, gas and bond,
+    each Hermes endpoint and its feeds, the clock, and how far ahead sessions are published. It sends
+    nothing, and may run beside a keeper. The exit status is 1 if a check fails; a warning leaves it 0.
+
+    \b
+    Example:
+      crx-keeper doctor --config keeper.toml
+    """
+    import asyncio
+
+    from crx_keeper.fleet import logs
+    from crx_keeper.fleet.connections import connect
+    from crx_keeper.fleet.doctor import Doctor
+    from crx_keeper.fleet.findings import Finding
+    from crx_keeper.fleet.fleet import Fleet
+    from crx_keeper.fleet.settings import load_config
+
+    async def examine() -> list[Finding]:
+        async with connect(config) as parts:
+            return await Doctor(Fleet(config, parts)).examine()
+
+    config = load_config(config_file, os.environ)
+    logs.configure("error", "text")
+    findings = [Finding("config", "ok", str(config_file)), *asyncio.run(examine())]
+    healthy = all(finding.result != "fail" for finding in findings)
+    if as_json:
+        print(
+            json.dumps({"healthy": healthy, "checks": [finding._asdict() for finding in findings]}, indent=2)
+        )
+    else:
+        for check, result, detail, remedy in findings:
+            typer.secho(f"{result:5}", fg={"ok": "green", "warn": "yellow", "fail": "red"}[result], nl=False)
+            print(f"{check:10}{detail}" + (f"\n{'':15}To mend: {remedy}" if remedy else ""))
+    raise typer.Exit(0 if healthy else 1)
