@@ -127,6 +127,18 @@ def test_an_assertion_never_loses_its_bond_to_a_race(desk, race, refusal):
     assert (result if isinstance(result, str) else None) == refusal
 
 
+def test_an_assertion_reverts_if_a_close_out_has_fixed_the_loss_meanwhile(desk):
+    taker = desk.party("taker", 40_000)
+    first, _ = desk.agreement(taker, desk.maker, bps=(100, 200)), desk.agreement(taker, desk.maker, CHF)
+    desk.push(mxn=19.5)
+    desk.do(OPERATOR, Call("stamp", (first, taker)))
+    desk.tick(mxn=19.1)
+    [action] = desk.due(["insolvency"])
+    desk.do(OPERATOR, Call("closeOut", (first, taker)))
+    desk.push()
+    assert desk.send(OPERATOR, "assertInsolvency", *action.steps[0].args) == "BalancesMoved"
+
+
 def test_a_cascade_runs_before_its_creditors_are_judged(desk):
     debtor, dealer = desk.party("debtor", 40_000), desk.party("dealer", 40_000)
     desk.agreement(debtor, dealer)

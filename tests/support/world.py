@@ -47,8 +47,8 @@ class HandClock:
 
 
 class World:
-    def __init__(self, sessions=True):
-        self.clock = HandClock()
+    def __init__(self, sessions=True, clock=None):
+        self.clock = clock or HandClock()
         self.chain = Chain(Revm(), self.clock)
         self.node = Node(EmbeddedNode(self.chain))
         self.stage = done(Stage.build(self.node, OPERATOR, [PAIRS["USD/MXN"], PAIRS["USD/CHF"]]))
@@ -57,11 +57,11 @@ class World:
         self._read = 0
         if sessions:
             done(self.stage.publish_sessions({"USD/MXN": ALWAYS_OPEN, "USD/CHF": ALWAYS_OPEN}, self.now))
-            self.push()
+            done(self.stage.call(OPERATOR, prints=self.prints(self.prices)))
 
     @property
     def now(self):
-        return self.clock.time
+        return int(self.clock.now())
 
     @property
     def book(self):

@@ -7,8 +7,8 @@ from crx_keeper.chain.settings import GWEI, SenderSettings
 REPLACEMENT_PERCENT = 10
 """Pools want both the tip and the cap this much higher in a replacement."""
 
-_URGENT_PERCENT = 25
-_DEADLINE_PERCENT = 50
+_URGENT_PERCENT = 50
+_DEADLINE_PERCENT = 100
 _FASTEST_BUMP_SECONDS = 1.0
 # A transaction that tips this many times the going price is held up by something other than its fee.
 _FUTILE_MULTIPLE = 10

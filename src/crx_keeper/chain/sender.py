@@ -118,7 +118,12 @@ class Sender:
             return self._refuse(request, reason)
         head = await self._node.head()
         market = await self._publisher.market(head)
-        price = fees.limited(market.quote(urgent=urgent), fees.ceiling(self._settings, urgent=urgent))
+        wanted = market.quote(urgent=urgent)
+        # What blocks have passed over is too little. Starting from the quote again would never catch a spike.
+        for waiting in self._outbox.slots if urgent else ():
+            if waiting.entry.attempts[0].block < head.number and waiting.spent_since is None:
+                wanted = fees.highest(wanted, waiting.newest.fees)
+        price = fees.limited(wanted, fees.ceiling(self._settings, urgent=urgent))
         nonce = await self._node.nonce(self.address)
         try:
             slot = await self._outbox.open(

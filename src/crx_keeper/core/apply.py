@@ -204,6 +204,8 @@ def _wound_up(book: Book, event: ev.WoundUp) -> None:
     _count_debt(book, agreement, event.debt)
     for leg in agreement.legs:
         _feed(book, leg.pair, legs=book.feeds[leg.pair].legs - 1)
+        for party in agreement.terms.parties:
+            _turn_over(book, party, USDC, abs(leg.foreign) // book.feeds[leg.pair].mark.price)
     sides = tuple(Side(visit=side.visit) for side in agreement.sides)
     debt = event.debt
     _agreement(

@@ -74,7 +74,7 @@ class Party(Record, frozen=True):
     safe_until: int = 0
     unpaid: int = 0
     turnover: Purse = EMPTY
-    """Every token moved to, from or within the party, less withdrawals. An assertion carries it."""
+    """Tokens moved to, from or within it, less withdrawals; and positions begun or ended. See `Seen`."""
     general: Purse = EMPTY
 
 

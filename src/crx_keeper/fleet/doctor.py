@@ -190,7 +190,7 @@ class Doctor:
                         raise
                     for feed_id in sorted(error.ids & left):
                         symbol, used = feeds[feed_id]
-                        remedy = "check the key, that its plan covers this feed, and that the URL is not the beta's"
+                        remedy = "check the key and its plan, and that the URL is not the beta's"
                         self._say(
                             name,
                             "fail" if used else "warn",

@@ -21,7 +21,7 @@ def _account(book: Book, account: str) -> Iterator[Finding]:
     party, bond = book.party(account), book.venue.params.bond
     held = Role(party.roles) | (Role.ASSERTER if party.roles & Role.OPERATOR else 0)
     if lacking := [str(role.name).lower() for role in KEEPER_ROLES if role not in held]:
-        remedy = f"the operator calls setRoles({account}, {party.roles | KEEPER_ROLES}), unless another keeper has them"
+        remedy = f"the operator calls setRoles({account}, {party.roles | KEEPER_ROLES})"
         yield Finding("roles", "warn", f"the account lacks: {', '.join(lacking)}", remedy)
     else:
         yield Finding("roles", "ok", "margin, calendar and asserter")
@@ -29,7 +29,7 @@ def _account(book: Book, account: str) -> Iterator[Finding]:
     if party.general[USDC] >= bond:
         yield Finding("bond", "ok", detail)
     else:
-        remedy = f"from the account, approve USDC and call deposit(0, {bond}) for each assertion that may run at once"
+        remedy = f"from the account, approve USDC and call deposit(0, {bond})"
         yield Finding("bond", "fail" if Role.ASSERTER in held else "warn", detail, remedy)
 
 

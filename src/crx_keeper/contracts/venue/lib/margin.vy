@@ -134,7 +134,11 @@ def wind_up(id: uint256, debt: int256):
         party: address = store.party_of(id, side)
         ledger.move_all(party, id, party, types.GENERAL)
         for i: uint256 in range(len(store.agreements[id].legs), bound=types.MAX_LEGS):
-            store.legs_of[party][store.agreements[id].legs[i].pair] -= 1
+            pair: uint256 = store.agreements[id].legs[i].pair
+            store.legs_of[party][pair] -= 1
+            # Prices no longer move this loss, which an assertion decided before must notice.
+            at_stake: int256 = abs(store.agreements[id].legs[i].foreign) // convert(store.feeds[pair].mark.price, int256)
+            store.parties[party].turnover[types.USDC] += at_stake
         store.agreements[id].sides[side].required = 0
         store.agreements[id].sides[side].stamped_at = 0
         store.agreements[id].sides[side].dwell_from = 0

@@ -96,7 +96,7 @@ struct Party:
     debts: uint256
     safe_until: uint256
     unpaid: uint256
-    # Every token moved to, from or within the party, less withdrawals. An assertion carries it.
+    # Tokens moved to, from or within it, less withdrawals; and positions begun or ended. An assertion carries it.
     turnover: int256[TOKENS]
 
 

@@ -1,0 +1,113 @@
+import random
+from contextlib import suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from crx_keeper.chain import binding
+from crx_keeper.chain.indexer import Indexer
+from crx_keeper.chain.node import Node
+from crx_keeper.chain.rpc import Lagging, NodeError, RpcError
+from crx_keeper.chain.settings import IndexerSettings
+from crx_keeper.sandbox.node import EmbeddedNode
+from crx_keeper.sandbox.virtual import run_virtual
+from tests.support.world import OPERATOR, World
+
+
+class Provider:
+    """Its head comes from one node, and its logs from another."""
+
+    def __init__(self, world, depth=20):
+        self.node, self.logs = EmbeddedNode(world.chain), EmbeddedNode(world.chain)
+        self.limit, self.ranges, self.world = 10**9, [], world
+        self.replica = binding.replica(Node(self), world.stage.address)
+        options = IndexerSettings(reorg_depth_blocks=depth)
+        self.indexer = Indexer(
+            Node(self), world.stage.address, 0, self.replica, options, lambda: None, clock=world.clock
+        )
+
+    async def request(self, method, params):
+        if method != "eth_getLogs":
+            return await self.node.request(method, params)
+        self.ranges.append(int(params[0]["toBlock"], 16) - int(params[0]["fromBlock"], 16) + 1)
+        if self.ranges[-1] > self.limit:
+            raise RpcError(-32602, "block range is too wide")
+        return await self.logs.request(method, params)
+
+    def sync(self):
+        return run_virtual(0, lambda _: self.indexer.sync())
+
+    def agrees(self):
+        fresh = Provider(self.world)
+        fresh.sync()
+        return self.replica.book.parties.copy() == fresh.replica.book.parties.copy()
+
+
+def mine(world, rng, blocks):
+    """All in one second, as on a chain with five blocks to each."""
+    for _ in range(blocks):
+        if rng.random() < 0.5:
+            world.chain.mine()
+        else:
+            data = binding.interface().encode("setRoles", f"0x{rng.randrange(1, 6):040x}", rng.randrange(16))
+            fields = {"from": OPERATOR, "to": world.stage.address, "data": "0x" + data.hex()}
+            run_virtual(
+                0, lambda _, fields=fields: world.node.transport.request("eth_sendTransaction", [fields])
+            )
+
+
+@pytest.mark.parametrize(("depth", "rebuilds"), [(1, 0), (19, 0), (40, 1)])
+def test_a_reorg_is_undone_in_place_to_its_depth_and_rebuilt_beyond(depth, rebuilds):
+    world, rng = World(), random.Random(1)
+    provider = Provider(world)
+    for _ in range(50):
+        mine(world, rng, 1)
+        provider.sync()
+    world.chain.reorg(depth, keep=False)
+    mine(world, rng, 3)
+    provider.sync()
+    assert (provider.indexer.reorgs, provider.indexer.rebuilds, provider.agrees()) == (1, rebuilds, True)
+
+
+def test_the_range_shrinks_to_a_providers_limit():
+    world = World()
+    mine(world, random.Random(1), 300)
+    provider = Provider(world)
+    provider.limit = 10
+    assert provider.sync() == world.chain.head
+    assert provider.agrees()
+    assert sum(size > 10 for size in provider.ranges) < len(provider.ranges) / 3
+
+
+@pytest.mark.parametrize("lag", [3, 12], ids=["a short answer", "an empty answer"])
+def test_a_lagging_nodes_logs_never_move_the_cursor_past_a_gap(lag):
+    world = World()
+    provider = Provider(world)
+    before = provider.sync()
+    mine(world, random.Random(1), 12)
+    provider.logs.lag = lag
+    with pytest.raises(Lagging):
+        provider.sync()
+    assert provider.indexer.head == before
+    provider.logs.lag = 0
+    provider.sync()
+    assert (provider.agrees(), provider.indexer.logs_applied) == (True, provider.replica.count)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32))
+def test_any_mix_of_reorgs_lag_and_limits_ends_in_the_chains_state(seed):
+    world, rng = World(), random.Random(seed)
+    provider, floor = Provider(world, depth=6), len(world.chain.blocks)
+    provider.limit = rng.choice((3, 10, 10**9))
+    for _ in range(25):
+        mine(world, rng, rng.randrange(5))
+        if rng.random() < 0.3 and (depth := min(rng.randint(1, 10), len(world.chain.blocks) - floor)):
+            world.chain.reorg(depth, keep=False)
+        provider.node.lag, provider.logs.lag = rng.choice((0, 0, 3)), rng.choice((0, 0, 2))
+        with suppress(NodeError):
+            provider.sync()
+    provider.node.lag = provider.logs.lag = 0
+    assert provider.sync() == world.chain.head
+    assert provider.agrees()

@@ -1,0 +1,67 @@
+"""The whole fleet on virtual time, with every fault of the simulator to hand."""
+
+import asyncio
+import random
+from contextlib import asynccontextmanager
+
+from crx_keeper.calendar.schedule import ALWAYS_OPEN
+from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.signer import KeySigner
+from crx_keeper.fleet import health
+from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, VenueConfig
+from crx_keeper.sandbox.hermes import HermesStandIn
+from crx_keeper.sandbox.simulator.process import Process
+from crx_keeper.sandbox.simulator.wires import FaultyNode
+from crx_keeper.sandbox.simulator.world import World as Weather
+from tests.support.live import KEEPER, KEY
+from tests.support.world import World, done, usd, wad
+
+
+class Rig(World):
+    def __init__(self, clock, folder=None, nodes=1):
+        super().__init__(clock=clock)
+        self.maker, self.folder, self.silent = self.party("maker", 50_000_000), folder, set()
+        done(self.stage.admit([KEEPER], KEEPER_ROLES))
+        done(self.stage.deposit(KEEPER, (usd(10_000), 0, 0, 0)))
+        self.hermes = HermesStandIn(
+            {feed.feed_id: (feed.symbol, ALWAYS_OPEN.text) for feed in self.stage.feeds}
+        )
+        self.nodes = [FaultyNode(self.chain, random.Random(n)) for n in range(nodes)]
+        self.weather = Weather(clock, self.chain, 1, self.nodes, [self.hermes])
+
+    @property
+    def fleet(self):
+        return self.process.fleet
+
+    def troubles(self):
+        return {notice.code: notice for notice in health.notices(self.fleet)}
+
+    def crash(self, price):
+        self.prices[4] = wad(price)
+
+    async def within(self, seconds, condition):
+        for _ in range(seconds * 4):
+            if condition():
+                return
+            await asyncio.sleep(0.25)
+        raise AssertionError(f"not within {seconds} s; {self.troubles()}")
+
+    async def _publish(self):
+        while True:
+            self.hermes.publish(self.prints(self.prices.keys() - self.silent))
+            await asyncio.sleep(1)
+
+    @asynccontextmanager
+    async def running(self, catches_up=False, **tables):
+        venue = VenueConfig(address=self.stage.address, first_block=self.stage.deployment.first_block)
+        config = Config(
+            **{"venue": venue, "chain": ChainConfig(id=31337), "hermes": HermesConfig(url="")} | tables
+        )
+        self.chain.automine = False
+        self.process = Process(KeySigner(KEY), config, self.clock, self.nodes, [self.hermes], self.folder)
+        jobs = (self._publish(), self.weather.mine(catches_up=catches_up), self.process.run())
+        tasks = [asyncio.create_task(job) for job in jobs]
+        await asyncio.sleep(5)
+        yield self.fleet
+        assert all([task.cancel() for task in tasks])  # noqa: C419
+        assert not any(fleet.supervisor.crashes for fleet in self.process.fleets)
