@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format contracts docs constraints
+.PHONY: demo test lint format contracts defences docs constraints
 
 demo: .venv/.runtime
 	$(BIN)/crx-keeper demo
@@ -22,6 +22,9 @@ format: .venv/.development
 
 contracts: .venv/.development
 	$(BIN)/python tools/build_contracts.py
+
+defences: .venv/.development node_modules/.installed
+	$(BIN)/python tools/check_defences.py
 
 docs: .venv/.development
 	$(BIN)/python tools/build_docs.py

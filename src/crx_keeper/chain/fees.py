@@ -29,8 +29,9 @@ class Market(msgspec.Struct, frozen=True):
     base_fee: int
     tip: int
 
-    def quote(self, *, urgent: bool) -> Fees:
-        tip = self.tip * 2 if urgent else self.tip
+    def quote(self, *, urgent: bool, least_tip: int = 0) -> Fees:
+        most = _FUTILE_MULTIPLE * (self.base_fee + self.tip)
+        tip = max(self.tip * 2 if urgent else self.tip, min(least_tip, most))
         return Fees(tip, self.base_fee * (3 if urgent else 2) + tip)
 
     def outbid_by(self, fees: Fees) -> bool:

@@ -145,7 +145,9 @@ class Publisher:
             priced_out = slot.urgent and attempt.fees.cap < head.base_fee
             futile = Market(head.base_fee, self._tip).outbid_by(attempt.fees)
             if (priced_out or elapsed(slot.priced_at) >= seconds) and not futile:
-                wishes.append(fees.raised(attempt.fees, percent))
+                # The cap follows the tip and no more, or it would reach the ceiling long before the tip did.
+                tip = fees.raised(attempt.fees, percent).tip
+                wishes.append(Fees(tip, 2 * head.base_fee + tip))
         return Fees(max(w.tip for w in wishes), max(w.cap for w in wishes)) if wishes else None
 
     async def _reprice(self, slot: Slot, wanted: Fees, blocking: bool, market: Market, head: Header) -> None:

@@ -118,11 +118,7 @@ class Sender:
             return self._refuse(request, reason)
         head = await self._node.head()
         market = await self._publisher.market(head)
-        wanted = market.quote(urgent=urgent)
-        # What blocks have passed over is too little. Starting from the quote again would never catch a spike.
-        for waiting in self._outbox.slots if urgent else ():
-            if waiting.entry.attempts[0].block < head.number and waiting.spent_since is None:
-                wanted = fees.highest(wanted, waiting.newest.fees)
+        wanted = market.quote(urgent=urgent, least_tip=self._tip_that_it_took() if urgent else 0)
         price = fees.limited(wanted, fees.ceiling(self._settings, urgent=urgent))
         nonce = await self._node.nonce(self.address)
         try:
@@ -136,6 +132,11 @@ class Sender:
         finally:
             self._glances = list(_GLANCE_SECONDS)
             self._wake.set()
+
+    def _tip_that_it_took(self) -> int:
+        """Lately. If each transaction began at the node's suggestion, none would catch up with a spike."""
+        entries = [*self._outbox.settled.values(), *(slot.entry for slot in self._outbox.slots)]
+        return max((entry.attempts[-1].fees.tip for entry in entries if len(entry.attempts) > 2), default=0)
 
     async def cancel(self, ticket: Ticket) -> None:
         """Race an empty transaction against it. The ticket's outcome tells which of them won."""

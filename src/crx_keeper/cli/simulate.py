@@ -1,5 +1,6 @@
 """`simulate`."""
 
+import hashlib
 import json
 from collections import Counter
 from typing import Annotated
@@ -33,9 +34,11 @@ def simulate(
     logs.configure("info" if verbose else "critical", "text", LoopClock(run.START))
     violations: dict[int, list[str]] = {}
     events: Counter[str] = Counter()
+    digest = hashlib.sha256()
     for number in range(seed, seed + runs):
         verdict = run.simulate(number)
         events += verdict.events
+        digest.update(verdict.digest.encode())
         if verdict.violations:
             violations[number] = verdict.violations
         if not as_json and (verdict.violations or runs == 1):
@@ -44,7 +47,11 @@ def simulate(
                 flush=True,
             )
     if as_json:
-        print(json.dumps({"runs": runs, "violations": violations, "events": events}))
+        print(
+            json.dumps(
+                {"runs": runs, "violations": violations, "events": events, "digest": digest.hexdigest()}
+            )
+        )
     else:
         print(f"{runs - len(violations)} of {runs} runs had no violation. On the chain they left:")
         print(", ".join(f"{count} {name}" for name, count in events.most_common()))

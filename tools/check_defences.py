@@ -1,0 +1,59 @@
+"""Take each defence of tests/defences.toml out of a copy of the source: check_defences.py [WORD].
+
+Its test must then fail. Where it is marked so, the simulator must find the loss too.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+DEFENCES = tomllib.loads((ROOT / "tests/defences.toml").read_text())["defence"]
+MOST_RUNS = 300
+
+
+def without(defence: dict[str, Any], folder: Path) -> dict[str, str]:
+    """The environment in which Python finds the weakened copy."""
+    shutil.copytree(ROOT / "src/crx_keeper", folder / "crx_keeper")
+    path = folder / "crx_keeper" / defence["file"]
+    path.write_text(path.read_text().replace(*defence["edit"]))
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def run(environment: dict[str, str], *arguments: str) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", *arguments]
+    return subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=900, check=False
+    )
+
+
+def first_violation(environment: dict[str, str]) -> str | None:
+    for seed in range(1, MOST_RUNS, 5):
+        result = run(environment, "crx_keeper", "simulate", "--seed", str(seed), "--runs", "5")
+        if "simulate --seed" in result.stderr:
+            number, _, rest = result.stdout.splitlines()[0].partition(" (")
+            return f"run {number}: {rest.partition('): ')[2][:100]}"
+    return None
+
+
+def main(word: str = "") -> int:
+    missed = 0
+    for defence in (each for each in DEFENCES if word in each["name"]):
+        with tempfile.TemporaryDirectory() as folder:
+            environment = without(defence, Path(folder))
+            caught = run(environment, "pytest", "-x", f"tests/{defence['test']}").returncode == 1
+            found = first_violation(environment) if defence.get("simulator") else ""
+        missed += not caught or found is None
+        print(f"{'caught' if caught else 'MISSED'}: {defence['name']}", flush=True)
+        if found != "":
+            print(f"  simulator: {found or 'MISSED'}", flush=True)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
