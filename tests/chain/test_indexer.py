@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crx_keeper.chain import binding
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.rpc import Lagging, NodeError, RpcError

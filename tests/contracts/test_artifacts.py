@@ -1,7 +1,7 @@
 import pytest
 
-from crx_keeper.chain import binding
 from crx_keeper.chain.abi import Interface
+from crx_keeper.chain.fx import binding
 from tools.build_contracts import CONTRACTS, artifact_text, compiled, sources
 
 CODE_LIMIT = 24_576
@@ -28,7 +28,7 @@ def test_no_two_facets_share_a_selector():
 
 
 def test_every_revert_has_a_name():
-    for path in CONTRACTS.glob("venue/**/*.vy"):
+    for path in CONTRACTS.glob("fx/**/*.vy"):
         for line in path.read_text().splitlines():
             if line.strip().startswith(("assert ", "raise")):
                 assert "errors." in line, f"{path.name}: {line}"

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from crx_keeper.chain.abi import Interface
-from crx_keeper.core import events as ev
 from crx_keeper.core.actions import Call
-from crx_keeper.core.records import Terms
-from crx_keeper.core.rules.calls import foresee
-from crx_keeper.core.rules.tier2 import Seen
-from crx_keeper.core.rules.trial import Refused, Trial
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.records import Terms
+from crx_keeper.core.fx.rules.calls import foresee
+from crx_keeper.core.fx.rules.tier2 import Seen
+from crx_keeper.core.fx.rules.trial import Refused, Trial
 from crx_keeper.core.units import BOND, DAY, GENERAL, MAX_TIME, NOBODY, WAD, Phase
 from tests.support.world import CHF, MXN, OPERATOR, World, done, usd
 

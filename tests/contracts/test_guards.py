@@ -3,11 +3,12 @@
 import pytest
 from msgspec.structs import replace
 
-from crx_keeper.chain import batch, binding
+from crx_keeper.chain import batch
 from crx_keeper.chain.batch import Item
 from crx_keeper.chain.deployment import Declined
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.node import Reverted
-from crx_keeper.core.records import Terms
+from crx_keeper.core.fx.records import Terms
 from crx_keeper.core.units import DAY
 from tests.support.world import MXN, OPERATOR, World, done, usd
 

@@ -6,9 +6,10 @@ import subprocess
 import pytest
 from eth_abi import encode
 
-from crx_keeper.chain import binding, pyth
+from crx_keeper.chain import pyth
 from crx_keeper.chain.deployment import Declined, deploy_venue, send_batch
-from crx_keeper.core.records import Mark, Params
+from crx_keeper.chain.fx import binding
+from crx_keeper.core.fx.records import Mark, Params
 from crx_keeper.sandbox.stage import DevAccount, Stage
 from tests.conftest import ROOT
 from tests.support.world import MXN, OPERATOR, World, done, wad

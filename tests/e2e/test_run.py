@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from web3 import Web3
 
-from crx_keeper.chain import binding
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.tickets import MAX_GAS
 from crx_keeper.contracts import artifact
 from tests.support.live import KEEPER

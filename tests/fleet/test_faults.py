@@ -6,11 +6,11 @@ import pytest
 
 from crx_keeper.chain.settings import IndexerSettings
 from crx_keeper.core.actions import Action, Call, Plan, Urgency
-from crx_keeper.core.records import Party
+from crx_keeper.core.fx.records import Party
 from crx_keeper.core.units import DAY
 from crx_keeper.fleet import health
 from crx_keeper.fleet.config import FeedConfig, StorageConfig
-from crx_keeper.keepers.roster import AGENTS
+from crx_keeper.keepers.fx.roster import AGENTS
 from crx_keeper.sandbox.chain import BASE_FEE
 from tests.support.live import KEEPER
 from tests.support.rig import Rig

@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from crx_keeper.calendar.schedule import parse_schedule
 from crx_keeper.chain.deployment import KEEPER_ROLES
-from crx_keeper.core import events as ev
 from crx_keeper.core.actions import Call, Urgency
+from crx_keeper.core.fx import events as ev
 from crx_keeper.core.units import DAY, Role
-from crx_keeper.keepers.market import Means
 from crx_keeper.keepers.policy import Policy
+from crx_keeper.keepers.sources import Means
 from tests.support.desk import Desk, ladder
 from tests.support.world import CHF, MXN, OPERATOR, TUESDAY, done, usd, wad
 

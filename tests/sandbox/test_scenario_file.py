@@ -3,7 +3,7 @@ from hypothesis import given, settings
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.errors import InputError
-from crx_keeper.sandbox.scenario_file import load_scenario
+from crx_keeper.sandbox.fx.scenario_file import load_scenario
 from crx_keeper.sandbox.tape import Tape
 from tests.conftest import ROOT
 from tests.support.damage import damaged

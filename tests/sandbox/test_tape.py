@@ -1,7 +1,7 @@
 from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS
 from crx_keeper.core.units import BPS, WAD
 from crx_keeper.inputs.values import parse_instant
-from crx_keeper.sandbox.scenario import Scenario
+from crx_keeper.sandbox.fx.scenario import Scenario
 from crx_keeper.sandbox.tape import Tape
 
 CHF = PAIRS["USD/CHF"]

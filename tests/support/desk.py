@@ -1,12 +1,12 @@
 """The agents against a World, with no dispatcher: one action at a time, the most urgent first."""
 
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.core import events as ev
 from crx_keeper.core.actions import Call
-from crx_keeper.keepers.market import Means, Sources
+from crx_keeper.core.fx import events as ev
+from crx_keeper.keepers.fx.roster import AGENTS
+from crx_keeper.keepers.fx.view import View
 from crx_keeper.keepers.policy import Policy
-from crx_keeper.keepers.roster import AGENTS
-from crx_keeper.keepers.view import View
+from crx_keeper.keepers.sources import Means, Sources
 from crx_keeper.oracle.update import parse_update
 from crx_keeper.sandbox.pyth import build_update
 from tests.support.world import OPERATOR, World, done, usd, wad

@@ -6,8 +6,8 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain import binding
 from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.http import HttpTransport
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
@@ -15,7 +15,7 @@ from crx_keeper.chain.rpc import Lagging
 from crx_keeper.chain.settings import IndexerSettings
 from crx_keeper.chain.signer import KeySigner
 from crx_keeper.clock import WallClock
-from crx_keeper.core.records import Position, Terms
+from crx_keeper.core.fx.records import Position, Terms
 from crx_keeper.core.units import DAY
 from crx_keeper.fleet.http import serving
 from crx_keeper.fleet.template import config_text

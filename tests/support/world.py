@@ -5,11 +5,11 @@ from decimal import Decimal
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain import binding, views
 from crx_keeper.chain.deployment import Declined
+from crx_keeper.chain.fx import binding, views
 from crx_keeper.chain.node import Node
 from crx_keeper.core.actions import Call
-from crx_keeper.core.records import Position, Terms
+from crx_keeper.core.fx.records import Position, Terms
 from crx_keeper.core.units import DAY, DOLLAR, WAD
 from crx_keeper.sandbox.chain import Chain
 from crx_keeper.sandbox.node import EmbeddedNode

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, FeedInfo
-from crx_keeper.chain import batch, binding
+from crx_keeper.chain import batch
 from crx_keeper.chain.abi import Interface, init_code, text_word
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.node import Receipt
-from crx_keeper.core.records import Params
+from crx_keeper.core.fx.records import Params
 from crx_keeper.core.units import DECIMALS, TOKENS, Role
 from crx_keeper.errors import KeeperError
 

@@ -27,7 +27,7 @@ def replay(
     from crx_keeper.cli import story
     from crx_keeper.fleet import logs
     from crx_keeper.sandbox import replay as engine
-    from crx_keeper.sandbox.scenario_file import load_scenario
+    from crx_keeper.sandbox.fx.scenario_file import load_scenario
     from crx_keeper.sandbox.virtual import LoopClock
 
     scenario = load_scenario(file)

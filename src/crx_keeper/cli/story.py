@@ -8,8 +8,8 @@ from rich.text import Text
 from crx_keeper.cli.tables import console, money, show_table
 from crx_keeper.clock import iso
 from crx_keeper.core.units import price_text
-from crx_keeper.sandbox.chronicle import Chronicle
-from crx_keeper.sandbox.scenario import Scenario
+from crx_keeper.sandbox.fx.chronicle import Chronicle
+from crx_keeper.sandbox.fx.scenario import Scenario
 
 _LINES = {
     "breach_stamped": ("stamped", "yellow", "{agreement}: cover {cover} against a required {required}"),

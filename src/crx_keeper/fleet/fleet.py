@@ -22,7 +22,7 @@ from crx_keeper.errors import InputError
 from crx_keeper.fleet.agenda import Agenda
 from crx_keeper.fleet.config import Config
 from crx_keeper.fleet.dispatcher import Dispatcher
-from crx_keeper.fleet.fx import FxVenue
+from crx_keeper.fleet.fx.venue import FxVenue
 from crx_keeper.fleet.history import ActionHistory
 from crx_keeper.fleet.loads import Loader
 from crx_keeper.fleet.planner import Planner
@@ -30,7 +30,7 @@ from crx_keeper.fleet.schedules import FeedFacts
 from crx_keeper.fleet.supervisor import Job, Supervisor
 from crx_keeper.fleet.venue import Venue, View
 from crx_keeper.fleet.wallet import Wallet
-from crx_keeper.keepers.market import Means, Sources
+from crx_keeper.keepers.sources import Means, Sources
 from crx_keeper.oracle.board import Board
 from crx_keeper.oracle.hermes import Hermes
 from crx_keeper.oracle.watcher import Watcher

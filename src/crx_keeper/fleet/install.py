@@ -18,7 +18,7 @@ from crx_keeper.chain.settings import SenderSettings
 from crx_keeper.chain.signer import KeySigner
 from crx_keeper.chain.transact import SigningAccount
 from crx_keeper.clock import WallClock
-from crx_keeper.core.records import Params
+from crx_keeper.core.fx.records import Params
 from crx_keeper.core.units import DECIMALS, TOKENS
 from crx_keeper.errors import InputError
 from crx_keeper.fleet.template import Tables, config_text

@@ -9,7 +9,7 @@ from crx_keeper.chain.replica import Replica
 from crx_keeper.chain.snapshots import Shelf
 from crx_keeper.core.actions import Plan
 from crx_keeper.fleet.findings import Examination
-from crx_keeper.keepers.market import Sources
+from crx_keeper.keepers.sources import Sources
 from crx_keeper.oracle.quote import Quote
 
 

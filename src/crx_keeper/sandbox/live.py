@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain import binding
 from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.settings import IndexerSettings
@@ -22,10 +22,10 @@ from crx_keeper.fleet.supervisor import Job
 from crx_keeper.fleet.template import config_text
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
 from crx_keeper.sandbox.evm import open_evm
+from crx_keeper.sandbox.fx.town import TOWN_PAIRS, Town
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.stage import Stage, address_of
-from crx_keeper.sandbox.town import TOWN_PAIRS, Town
 
 HEADING = "Written by `crx-keeper sandbox`, anew at each start."
 

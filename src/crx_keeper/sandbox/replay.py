@@ -15,15 +15,15 @@ from crx_keeper.errors import KeeperError
 from crx_keeper.fleet.config import ChainConfig, Config, FleetConfig, HermesConfig, VenueConfig
 from crx_keeper.fleet.fleet import Fleet, Parts
 from crx_keeper.keccak import keccak
+from crx_keeper.keepers.fx.view import View
 from crx_keeper.keepers.policy import Policy
-from crx_keeper.keepers.view import View
-from crx_keeper.sandbox.cast import open_book, prints_at
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
-from crx_keeper.sandbox.chronicle import Chronicle, Entry
 from crx_keeper.sandbox.evm import open_evm
+from crx_keeper.sandbox.fx.cast import open_book, prints_at
+from crx_keeper.sandbox.fx.chronicle import Chronicle, Entry
+from crx_keeper.sandbox.fx.scenario import Assert, Deposit, Scenario
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.pyth import prove
-from crx_keeper.sandbox.scenario import Assert, Deposit, Scenario
 from crx_keeper.sandbox.stage import Stage, address_of
 from crx_keeper.sandbox.tape import Tape
 from crx_keeper.sandbox.virtual import VirtualClock, run_virtual

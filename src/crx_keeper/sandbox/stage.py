@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, FeedInfo
 from crx_keeper.calendar.schedule import Schedule
-from crx_keeper.chain import binding, pyth
+from crx_keeper.chain import pyth
 from crx_keeper.chain.abi import Interface, encode
 from crx_keeper.chain.deployment import (
     Declined,
@@ -16,11 +16,12 @@ from crx_keeper.chain.deployment import (
     deploy_venue,
     send_batch,
 )
+from crx_keeper.chain.fx import binding
 from crx_keeper.chain.node import Node, Receipt
 from crx_keeper.chain.tickets import MAX_GAS
 from crx_keeper.chain.wire import word
-from crx_keeper.core.records import Params, Position, Terms
-from crx_keeper.core.rules.tier2 import Seen
+from crx_keeper.core.fx.records import Params, Position, Terms
+from crx_keeper.core.fx.rules.tier2 import Seen
 from crx_keeper.core.units import DAY, EMPTY, MAX_TIME, USDC, Purse, Role
 from crx_keeper.errors import KeeperError
 from crx_keeper.keccak import keccak

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
 from crx_keeper.core.units import BPS, WAD
-from crx_keeper.sandbox.scenario import Scenario, Series
+from crx_keeper.sandbox.fx.scenario import Scenario, Series
 
 HALF_LIFE_SECONDS = 3600
 _LEAST_STEP_SECONDS = 60

@@ -21,9 +21,9 @@ from crx_keeper.oracle.guards import Guards
 from crx_keeper.oracle.hermes import BAN_SECONDS
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
 from crx_keeper.sandbox.evm import open_evm
+from crx_keeper.sandbox.fx.plot import FxPlot, spoilt
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.node import EmbeddedNode
-from crx_keeper.sandbox.simulator.plot import FxPlot, spoilt
 from crx_keeper.sandbox.simulator.process import Process
 from crx_keeper.sandbox.simulator.wires import FaultyNode
 from crx_keeper.sandbox.simulator.world import FAULTS, World

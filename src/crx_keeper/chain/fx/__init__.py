@@ -1,0 +1,1 @@
+"""The FX venue's contracts, as the chain layer sees them."""

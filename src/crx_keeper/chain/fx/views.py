@@ -1,0 +1,122 @@
+"""The FX venue's paged views, read into the records that `core` builds from events."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
+from typing import Any
+
+from msgspec.structs import replace
+
+from crx_keeper.chain.abi import word_text
+from crx_keeper.chain.audit import Page, Reading, Row
+from crx_keeper.chain.fx import binding
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Leg, Mark, Params, Party, Side, Terms, Venue
+from crx_keeper.core.fx.sessions import Sessions
+from crx_keeper.core.units import BOND, DRAW, EMPTY, ESTATE, FUND, NOBODY, Phase
+
+PAGE = 20
+LONG_PAGE = 128
+_ENDED, _LIVE = 0, 1
+
+Ask = Callable[..., Awaitable[Any]]
+
+
+def pages(book: Book) -> Iterator[Page]:
+    """Together they cover the whole state. The first also counts the rows that the others must have."""
+    yield _summary
+    yield _feeds
+    for start in range(0, sum(1 for _ in book.parties.items()) + 1, PAGE):
+        yield partial(_parties, start)
+    for start in range(0, book.venue.agreements, PAGE):
+        yield partial(_agreements, start)
+
+
+def _asker(reading: Reading) -> Ask:
+    async def ask(function: str, *args: object) -> Any:
+        abi = binding.interface()
+        return abi.decode(function, await reading(abi.encode(function, *args)))
+
+    return ask
+
+
+async def _summary(book: Book, reading: Reading) -> list[Row]:
+    pyth, tokens, params, retired, held, fund, _, _, *counts = await _asker(reading)("summary")
+    return [
+        Row("the venue", book.settings, 0, Venue(pyth, tokens, Params(*params), retired, held, *counts)),
+        Row("the fund", book.escrow, (NOBODY, FUND), (fund, 0, 0, 0) if fund else None),
+    ]
+
+
+async def _feeds(book: Book, reading: Reading) -> list[Row]:
+    ask, rows = _asker(reading), []
+    for number, fields in enumerate(await ask("feeds")):
+        pyth_id, symbol, least, mark, snap, snapped_at, count, horizon, closed_until = fields
+        sessions = Sessions()
+        for start in range(0, count, LONG_PAGE):
+            for interval in await ask("intervals", number, start, LONG_PAGE):
+                sessions = sessions.add(*interval)
+        ours = book.feeds.get(number)
+        feed = Feed(number, pyth_id, word_text(symbol), least, Mark(*mark), Mark(*snap), snapped_at)
+        feed = replace(
+            feed, sessions=sessions, horizon=horizon, closed_until=closed_until, legs=ours.legs if ours else 0
+        )
+        rows.append(Row(f"feed {feed.symbol}", book.feeds, number, feed))
+    return rows
+
+
+async def _parties(start: int, book: Book, reading: Reading) -> list[Row]:
+    ask, rows = _asker(reading), []
+    for account, fields, general, cascade, escrow in await ask("parties", start, PAGE):
+        party = Party(*(*fields, general))
+        known = party if account in book.parties or party != Party() else None
+        rows.append(Row(f"party {account}", book.parties, account, known))
+        rows.append(
+            Row(
+                f"the cascade of {account}",
+                book.cascades,
+                account,
+                await _cascade(book, ask, account, cascade),
+            )
+        )
+        for number, purse in zip((BOND, ESTATE, DRAW), escrow, strict=True):
+            held = None if purse == EMPTY else purse
+            rows.append(Row(f"the escrow of {account}", book.escrow, (account, number), held))
+    return rows
+
+
+async def _cascade(book: Book, ask: Ask, party: str, fields: Any) -> Cascade | None:
+    number, phase, asserter, asserted_at, prices, *progress = fields
+    if not phase:
+        return None
+    # The contract keeps the pins of past cascades too, so we must say which pairs are this one's.
+    ours = book.cascades.get(party)
+    pairs = {leg.pair for agreement in book.agreements_of(party) for leg in agreement.legs}
+    pairs |= {pair for pair, _ in ours.pins} if ours else set()
+    marks = await ask("pins", party)
+    pins = tuple((pair, Mark(*marks[pair])) for pair in sorted(pairs))
+    return Cascade(number, Phase(phase), asserter, asserted_at, prices, pins, *progress)
+
+
+async def _agreements(start: int, book: Book, reading: Reading) -> list[Row]:
+    rows = []
+    for number, scas, (status, terms, sides, *amounts, legs) in await _asker(reading)(
+        "agreements", start, PAGE
+    ):
+        agreement, ours = None, book.agreements.get(number)
+        if status != _ENDED:
+            first, second = (Side(*(*side, sca)) for side, sca in zip(sides, scas, strict=True))
+            held = tuple(Leg(leg[0], leg[1], leg[2], leg[3], Mark(*leg[4])) for leg in legs)
+            agreement = Agreement(number, Terms(*terms), (first, second), held, status == _LIVE, *amounts)
+            agreement = replace(agreement, positions=ours.positions if ours and held else ())
+        rows.append(Row(f"agreement {number}", book.agreements, number, agreement))
+    return rows
+
+
+async def outline(reading: Reading, account: str) -> Book:
+    """The venue, its feeds and one account, with no logs read."""
+    book = Book()
+    for row in [*await _summary(book, reading), *await _feeds(book, reading)]:
+        row.table.put(row.key, row.theirs)
+    _, fields, general, *_ = await _asker(reading)("party", account)
+    book.parties.put(account, Party(*fields + (general,)))
+    return book

@@ -1,0 +1,1 @@
+"""The FX venue's state, events and rules."""

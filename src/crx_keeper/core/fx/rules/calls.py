@@ -1,0 +1,40 @@
+"""The rules by the names of the contract's functions, so that one `Call` can be tried here or sent."""
+
+from collections.abc import Callable
+
+from crx_keeper.core.actions import Call
+from crx_keeper.core.fx.events import Event
+from crx_keeper.core.fx.rules import accounts, markets, tier1, tier2, variation, waterfall
+from crx_keeper.core.fx.rules.trial import Trial
+
+_RULES: dict[str, Callable[..., None]] = {
+    "publishSessions": markets.publish_sessions,
+    "closePair": markets.close_pair,
+    "deposit": accounts.deposit,
+    "withdraw": accounts.withdraw,
+    "allocate": accounts.allocate,
+    "release": accounts.release,
+    "open": accounts.open_agreement,
+    "bind": accounts.bind,
+    "pay": variation.pay,
+    "topUp": variation.top_up,
+    "computeVM": variation.compute_vm,
+    "applyVM": variation.apply_vm,
+    "stamp": tier1.stamp,
+    "startCure": tier1.start_cure,
+    "breakCure": tier1.break_cure,
+    "clear": tier1.clear,
+    "closeOut": tier1.close_out,
+    "assertInsolvency": tier2.assert_insolvency,
+    "sweep": tier2.sweep,
+    "resolve": tier2.resolve,
+    "seize": waterfall.seize,
+    "distribute": waterfall.distribute,
+}
+
+
+def foresee(trial: Trial, call: Call) -> list[Event]:
+    """What the call would log, or `Refused`. The trial stays as it was."""
+    attempt = Trial(trial.book, trial.now, trial.sender)
+    _RULES[call.function](attempt, *call.args)
+    return attempt.events

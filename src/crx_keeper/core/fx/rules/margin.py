@@ -1,0 +1,57 @@
+"""The steps that the venue's calls share: pay, top up, reset the required margin, wind up."""
+
+from collections.abc import Sequence
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.records import Mark
+from crx_keeper.core.fx.rules import ledger, values
+from crx_keeper.core.fx.rules.prices import Prices
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.units import GENERAL
+
+
+def transfer(trial: Trial, number: int, balance: int, prices: Prices, *, from_general: bool) -> int:
+    """The side that owes `balance` pays the other, from its SCA first. Returns what is left owing."""
+    agreement = trial.book.agreements[number]
+    side = int(balance > 0)
+    payer, payee = agreement.terms.parties[side], agreement.terms.parties[1 - side]
+    left = ledger.spend(trial, (payer, number), (payee, GENERAL), abs(balance), prices)
+    if from_general:
+        left = ledger.spend(trial, (payer, GENERAL), (payee, GENERAL), left, prices)
+    debt = left if side else -left
+    if balance != debt or debt != agreement.debt:
+        trial.emit(ev.Paid(number, balance - debt, debt))
+    return debt
+
+
+def pay(trial: Trial, number: int, marks: Sequence[Mark], prices: Prices) -> int:
+    agreement = trial.book.agreements[number]
+    # The daily step must not pay back at its snapshot what a newer mark has already paid.
+    for leg, mark in zip(agreement.legs, marks, strict=True):
+        feed = trial.book.feeds[leg.pair]
+        snapped = feed.snapped_at + trial.book.venue.params.snap_window >= trial.now
+        if snapped and mark.published > max(feed.snap.published, leg.paid.published):
+            trial.emit(ev.LegPaid(number, leg.pair, mark.price, mark.published))
+    return transfer(trial, number, values.net_at(agreement, marks), prices, from_general=True)
+
+
+def top_up(trial: Trial, number: int, side: int, balance: int, prices: Prices) -> None:
+    agreement = trial.book.agreements[number]
+    gap = -values.excess(agreement, side, balance, prices)
+    if gap > 0:
+        ledger.fill_up(trial, agreement.terms.parties[side], agreement, gap, prices)
+
+
+def reset_required(trial: Trial, number: int, marks: Sequence[Mark], *, daily: bool) -> None:
+    agreement = trial.book.agreements[number]
+    required = (values.required_up(agreement, 0, marks), values.required_up(agreement, 1, marks))
+    trial.emit(ev.Margined(number, required, trial.now, daily))
+
+
+def wind_up(trial: Trial, number: int, debt: int) -> None:
+    """End every position and return both SCAs. The agreement lasts while `debt` does."""
+    for party in trial.book.agreements[number].terms.parties:
+        ledger.move_all(trial, (party, number), (party, GENERAL))
+    trial.emit(ev.WoundUp(number, debt))
+    if not debt:
+        trial.emit(ev.Ended(number))

@@ -1,0 +1,71 @@
+"""Which price applies: the current one, or the one pinned for a cascade."""
+
+from typing import Protocol
+
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Agreement, Cascade, Mark
+from crx_keeper.core.fx.rules.trial import need
+from crx_keeper.core.units import TOKEN_FEEDS, WAD
+
+
+class Prices(Protocol):
+    def mark(self, pair: int) -> Mark: ...
+
+    def token(self, token: int) -> int: ...
+
+
+class Last:
+    """The last accepted prices, however old. The contract never acts on these; reports use them."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+
+    def mark(self, pair: int) -> Mark:
+        return self._book.feeds[pair].mark
+
+    def token(self, token: int) -> int:
+        if self._book.venue.retired[token]:
+            return 0
+        price = WAD
+        for feed in TOKEN_FEEDS[token]:
+            price = price * self._collateral(feed) // WAD
+        return price
+
+    def _collateral(self, feed: int) -> int:
+        return self._book.feeds[feed].mark.price
+
+
+class Current(Last):
+    """A fresh mark while a session is open, and the last trusted rate while it is closed."""
+
+    def __init__(self, book: Book, now: int) -> None:
+        super().__init__(book)
+        self._now = now
+        self._params = book.venue.params
+
+    def mark(self, pair: int) -> Mark:
+        feed = self._book.feeds[pair]
+        if feed.mark.published + self._params.mark_age < self._now:
+            need(feed.mark.price and not feed.sessions.is_open(self._now), "StaleMark")
+        return feed.mark
+
+    def _collateral(self, feed: int) -> int:
+        mark = self._book.feeds[feed].mark
+        need(mark.published + self._params.collateral_age >= self._now, "StaleCollateral")
+        return mark.price
+
+
+class Pinned:
+    def __init__(self, cascade: Cascade) -> None:
+        self._marks = dict(cascade.pins)
+        self._tokens = cascade.prices
+
+    def mark(self, pair: int) -> Mark:
+        return self._marks[pair]
+
+    def token(self, token: int) -> int:
+        return self._tokens[token]
+
+
+def marks_of(agreement: Agreement, prices: Prices) -> list[Mark]:
+    return [prices.mark(leg.pair) for leg in agreement.legs]

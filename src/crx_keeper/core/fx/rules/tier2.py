@@ -1,0 +1,105 @@
+"""Tier 2: assert that a party is insolvent, sweep its book, and resolve."""
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.records import Agreement, Cascade, Record
+from crx_keeper.core.fx.rules import ledger, margin, values
+from crx_keeper.core.fx.rules.prices import Current, Pinned, Prices, marks_of
+from crx_keeper.core.fx.rules.trial import Refused, Trial, need
+from crx_keeper.core.units import BOND, GENERAL, SCALE, USDC, WAD, Phase, Purse, Role
+
+
+class Seen(Record, frozen=True):
+    """What the asserter decided on, and how far it may have moved since."""
+
+    turnover: Purse
+    tolerance: int
+    price_tolerance: int
+    """A fraction of each price, with 18 decimals."""
+    prices: tuple[tuple[int, int], ...] = ()
+
+
+def shortfall(agreement: Agreement, side: int, balance: int, prices: Prices) -> int:
+    """What a side owes beyond its SCA: one term of the solvency test."""
+    owed = values.owed_by(side, balance)
+    return max(0, owed - values.posted(agreement, side, prices)) if owed else 0
+
+
+def _check_unmoved(trial: Trial, accused: str, seen: Seen, token_prices: tuple[int, ...]) -> None:
+    for feed, then in seen.prices:
+        need(
+            abs(trial.book.feeds[feed].mark.price - then) * WAD <= then * seen.price_tolerance, "PricesMoved"
+        )
+    by_token = zip(trial.book.party(accused).turnover, seen.turnover, token_prices, SCALE, strict=True)
+    moved = sum(max(0, now - then) * price // scale for now, then, price, scale in by_token)
+    need(moved <= seen.tolerance, "BalancesMoved")
+
+
+def assert_insolvency(trial: Trial, accused: str, via: int, seen: Seen) -> None:
+    book, asserter, venue = trial.book, trial.sender, trial.book.venue
+    need(asserter != accused, "NoStanding")
+    if not trial.has_role(Role.OPERATOR | Role.ASSERTER):
+        shared = book.agreements.get(via)
+        need(shared is not None and set(shared.terms.parties) == {asserter, accused}, "NoStanding")
+    need(not (book.is_frozen(accused) or book.is_frozen(asserter)), "Frozen")
+    need(not book.party(accused).defaulted, "Defaulted")
+    need(book.party(accused).agreements, "NoAgreements")
+    need(book.party(asserter).general[USDC] >= venue.params.bond, "NoBond")
+
+    # The sweep may collect any token from any counterparty, so all that the venue holds are pinned.
+    prices = Current(book, trial.now)
+    token_prices = tuple(prices.token(t) if t == USDC or held else 0 for t, held in enumerate(venue.held))
+    _check_unmoved(trial, accused, seen, token_prices)
+
+    trial.emit(ev.InsolvencyAsserted(accused, asserter, venue.cascades + 1, trial.now, token_prices))
+    for pair in sorted({leg.pair for agreement in book.agreements_of(accused) for leg in agreement.legs}):
+        mark = prices.mark(pair)
+        trial.emit(ev.Pinned(accused, pair, mark.price, mark.published))
+    ledger.move(trial, (asserter, GENERAL), (accused, BOND), USDC, venue.params.bond)
+
+
+def _in_phase(trial: Trial, party: str, phase: Phase) -> Cascade:
+    cascade = trial.book.cascades.get(party)
+    if cascade is None or cascade.phase != phase:
+        raise Refused("WrongPhase")
+    return cascade
+
+
+def visit(trial: Trial, number: int, party: str, phase: Phase) -> tuple[Cascade, Agreement, int]:
+    """Each agreement counts once in each phase."""
+    cascade = _in_phase(trial, party, phase)
+    agreement, side = trial.agreement(number), trial.side(number, party)
+    need(agreement.sides[side].visit != cascade.visit, "AlreadyCounted")
+    return cascade, agreement, side
+
+
+def sweep(trial: Trial, number: int, party: str) -> None:
+    cascade, agreement, side = visit(trial, number, party, Phase.SWEEPING)
+    need(trial.now <= cascade.deadline(trial.book.venue.params), "WindowOver")
+    other = agreement.facing(party)
+    rival = trial.book.cascades.get(other)
+    if rival is not None and rival.number < cascade.number:
+        ledger.move_all(trial, (party, BOND), (cascade.asserter, GENERAL))
+        trial.emit(ev.CalledOff(party, other))
+        return
+
+    prices = Pinned(cascade)
+    balance = values.net(agreement, prices)
+    if not values.owed_by(side, balance):
+        margin.pay(trial, number, marks_of(agreement, prices), prices)
+    trial.emit(ev.Swept(number, party, shortfall(agreement, side, balance, prices)))
+
+
+def resolve(trial: Trial, party: str) -> None:
+    book, cascade = trial.book, _in_phase(trial, party, Phase.SWEEPING)
+    swept = cascade.visited == book.party(party).agreements
+    need(swept or trial.now > cascade.deadline(book.venue.params), "SweepIncomplete")
+    general = values.general_value(book, party, Pinned(cascade))
+    if swept and general < cascade.shortfall:
+        ledger.move_all(trial, (party, BOND), (cascade.asserter, GENERAL))
+        trial.emit(ev.InsolvencyProved(party, general, cascade.shortfall))
+        return
+
+    # It could not cure while it was frozen, so it gets that time back.
+    safe_until = max(book.party(party).safe_until, 2 * trial.now - cascade.asserted_at)
+    ledger.move_all(trial, (party, BOND), (party, GENERAL))
+    trial.emit(ev.AssertionFailed(party, not swept, safe_until))

@@ -1,0 +1,55 @@
+"""The waterfall: own SCA, general balance, guarantee fund, unpaid.
+
+Two passes, with one snapshot between them, so that the order of the chunks changes nothing.
+"""
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.rules import ledger, margin, values
+from crx_keeper.core.fx.rules.prices import Pinned
+from crx_keeper.core.fx.rules.tier2 import visit
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.units import DRAW, ESTATE, FUND, GENERAL, NOBODY, USDC, Phase, divide_up
+
+
+def _snap_estate(trial: Trial, party: str) -> None:
+    cascade = trial.book.cascades[party]
+    unmet = ledger.spend(trial, (party, GENERAL), (party, ESTATE), cascade.claims, Pinned(cascade))
+    draw = min(unmet, trial.book.purse(NOBODY, FUND)[USDC])
+    ledger.move(trial, (NOBODY, FUND), (party, DRAW), USDC, draw)
+    trial.emit(ev.EstateSnapped(party, trial.book.purse(party, ESTATE), draw, unmet - draw))
+
+
+def seize(trial: Trial, number: int, party: str) -> None:
+    cascade, agreement, side = visit(trial, number, party, Phase.SEIZING)
+    prices = Pinned(cascade)
+    balance = values.net(agreement, prices)
+    owed = values.owed_by(side, balance)
+    claim = abs(margin.transfer(trial, number, balance, prices, from_general=False)) if owed else 0
+    ledger.move_all(trial, (party, number), (party, GENERAL))
+    trial.emit(ev.Seized(number, party, agreement.facing(party), owed, claim))
+    if cascade.visited + 1 == cascade.total:
+        _snap_estate(trial, party)
+
+
+def distribute(trial: Trial, number: int, party: str) -> None:
+    """Shares round down, and the unpaid rest up."""
+    cascade, agreement, _ = visit(trial, number, party, Phase.DISTRIBUTING)
+    claimant, claim, prices = agreement.facing(party), agreement.claim, Pinned(cascade)
+    if claim:
+        shares = tuple(amount * claim // cascade.claims for amount in cascade.estate)
+        for token, share in enumerate(shares):
+            ledger.move(trial, (party, ESTATE), (claimant, GENERAL), token, share)
+        from_fund = cascade.draw * claim // cascade.claims
+        ledger.move(trial, (party, DRAW), (claimant, GENERAL), USDC, from_fund)
+        paid = values.full_value_down(shares, prices), from_fund
+        trial.emit(
+            ev.Distributed(number, party, claimant, *paid, divide_up(cascade.unmet * claim, cascade.claims))
+        )
+    else:
+        trial.emit(ev.Distributed(number, party, claimant, 0, 0, 0))
+    margin.wind_up(trial, number, 0 if claim else values.net(agreement, prices))
+
+    if cascade.visited + 1 == cascade.total:
+        ledger.move_all(trial, (party, ESTATE), (party, GENERAL))
+        ledger.move_all(trial, (party, DRAW), (NOBODY, FUND))
+        trial.emit(ev.Defaulted(party))

@@ -1,0 +1,1 @@
+"""The FX venue, as the fleet keeps and shows it."""

@@ -1,0 +1,50 @@
+"""The FX venue, as the fleet sees it: its rules, its agents and its binding."""
+
+from crx_keeper.chain.audit import Reading
+from crx_keeper.chain.fx import binding, views
+from crx_keeper.chain.node import Node
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.units import NOBODY, Role
+from crx_keeper.fleet.config import Config
+from crx_keeper.fleet.findings import Examination
+from crx_keeper.fleet.fx.checks import examination
+from crx_keeper.keepers.fx.market import feeds_in_use
+from crx_keeper.keepers.fx.roster import AGENTS
+from crx_keeper.keepers.fx.view import View
+from crx_keeper.keepers.sources import Sources
+
+
+class FxVenue:
+    agents = AGENTS
+    pages = staticmethod(views.pages)
+    shelves = staticmethod(binding.shelves)
+
+    def __init__(self, config: Config, node: Node) -> None:
+        self._policy = config.policy
+        self.abi = binding.interface()
+        self.replica = binding.replica(node, config.venue.address.lower())
+
+    @property
+    def book(self) -> Book:
+        return self.replica.book
+
+    def view(self, sources: Sources, account: str, now: int) -> View:
+        return View(self.book, sources, self._policy, account, now)
+
+    def operator(self) -> str:
+        return next(
+            (name for name, party in self.book.parties.items() if party.roles & Role.OPERATOR), NOBODY
+        )
+
+    async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
+        return examination(await views.outline(reading, account or NOBODY), account, now)
+
+    def symbols(self) -> dict[bytes, str]:
+        return {feed.pyth_id: feed.symbol for feed in self.book.feeds.values()}
+
+    def feeds_wanted(self) -> frozenset[bytes]:
+        return frozenset(feed.pyth_id for feed in feeds_in_use(self.book))
+
+    def feeds_expected(self, now: int) -> frozenset[bytes]:
+        feeds = feeds_in_use(self.book)
+        return frozenset(feed.pyth_id for feed in feeds if not feed.is_pair or feed.sessions.is_open(now))

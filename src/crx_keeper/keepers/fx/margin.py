@@ -1,0 +1,105 @@
+"""Variation margin: pays what is owed, refills SCAs, and re-trues each agreement once a day."""
+
+from crx_keeper.core.actions import Action, Notice, Plan, Urgency
+from crx_keeper.core.fx.rules import values
+from crx_keeper.core.fx.rules.prices import Last
+from crx_keeper.core.units import Role, dollars
+from crx_keeper.keepers.fx import retrue
+from crx_keeper.keepers.fx.judgement import Judgement, party_key
+from crx_keeper.keepers.fx.settlement import Settlement
+from crx_keeper.keepers.fx.standing import Exposure, Standing
+from crx_keeper.keepers.fx.view import View
+
+
+def plan(view: View) -> Plan:
+    result = Plan()
+    paying: set[str] = set()
+    for standing in view.standings():
+        if standing.comfortable and view.triage.may_act_on(standing.party):
+            for each in standing.exposures:
+                if action := _routine(view, standing.party, each):
+                    result.actions.append(action)
+                    paying |= {standing.party} if each.cover < 0 else set()
+    for standing in view.on_the_ladder:
+        if action := _whole_party(view, standing):
+            result.actions.append(action)
+            paying.add(standing.party)
+
+    if view.has_role(Role.MARGIN):
+        retrue.add(view, paying, result)
+    else:
+        detail = "this account has no margin role: it pays, but does not top up or re-true"
+        result.notices.append(Notice(code="no_role", subject="margin", detail=detail))
+    return result
+
+
+def _routine(view: View, party: str, each: Exposure) -> Action | None:
+    """With money enough for everything, each agreement is its own matter."""
+    agreement, threshold = each.agreement, view.threshold(each.required)
+    pays = each.owed >= threshold or each.cover < 0 or not (agreement.live or each.gain)
+    if not (pays or each.deficit >= threshold) or each.counterparty in view.triage.halted:
+        return None
+    settlement = Settlement(view, party, exact=True)
+    if pays:
+        settlement.pay(agreement)
+    if agreement.live:
+        settlement.top_up(settlement.trial.book.agreements[agreement.id])
+    if not settlement.steps:
+        return None
+    return Action(
+        kind="pay" if pays else "top_up",
+        key=f"side:{agreement.id}:{each.side}",
+        urgency=Urgency.PRESSING if each.cover < 0 else Urgency.ROUTINE,
+        reason="what it owes has reached the threshold" if pays else "its SCA is below the required margin",
+        figures={
+            "party": party,
+            "agreement": agreement.id,
+            "owed": dollars(each.owed),
+            "required": dollars(each.required),
+        },
+        steps=tuple(settlement.steps),
+        feeds=frozenset(settlement.feeds),
+    )
+
+
+def _whole_party(view: View, standing: Standing) -> Action | None:
+    """Without it, order matters: gains, then every payment, then top-ups as the agreements were opened."""
+    worth_moving = Settlement.done(view, standing.party, exact=False)
+    exposed = [each for each in standing.exposures if _is_exposed(view, each)]
+    if not worth_moving.steps and not exposed:
+        return None
+    judgement = Judgement(view, standing.party)
+    saved = any(not _is_exposed_after(judgement, each) for each in exposed)
+    if not judgement.sent.steps or not (worth_moving.steps or saved):
+        return None
+    return Action(
+        kind="settle",
+        key=party_key(standing.party),
+        urgency=Urgency.PRESSING,
+        reason="its gains keep it off the ladder"
+        if saved
+        else "it has more to pay or post than it holds free",
+        figures={
+            "party": standing.party,
+            "general": dollars(standing.general),
+            "gains": dollars(standing.gains),
+        },
+        steps=tuple(judgement.sent.steps),
+        feeds=frozenset(judgement.sent.feeds),
+    )
+
+
+def _is_exposed(view: View, each: Exposure) -> bool:
+    """Whether a stranger could move this side down the ladder, as the chain stands."""
+    if each.is_stamped and not each.in_dwell:
+        return values.is_below_floor(each.agreement, each.side, each.cover)
+    return each.deficit > values.eligible(view.book, each.agreement, each.side, Last(view.book))
+
+
+def _is_exposed_after(judgement: Judgement, each: Exposure) -> bool:
+    number = each.agreement.id
+    if not each.agreement.live:
+        return True
+    if each.is_stamped and not each.in_dwell:
+        return values.is_below_floor(each.agreement, each.side, judgement.exact.exposure(number).cover)
+    return judgement.is_short(number)

@@ -1,0 +1,83 @@
+"""Where one party stands, over its whole book. A held price counts at the last trusted rate."""
+
+from msgspec import Struct
+
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Agreement
+from crx_keeper.core.fx.rules import values
+from crx_keeper.core.fx.rules.prices import Last
+
+
+class Exposure(Struct, frozen=True):
+    """One side of one agreement."""
+
+    agreement: Agreement
+    side: int
+    owed: int
+    gain: int
+    posted: int
+
+    @property
+    def cover(self) -> int:
+        return self.posted - self.owed
+
+    @property
+    def required(self) -> int:
+        return self.agreement.sides[self.side].required
+
+    @property
+    def deficit(self) -> int:
+        return max(0, self.required - self.cover)
+
+    @property
+    def is_stamped(self) -> bool:
+        return bool(self.agreement.sides[self.side].stamped_at)
+
+    @property
+    def in_dwell(self) -> bool:
+        return bool(self.agreement.sides[self.side].dwell_from)
+
+    @property
+    def counterparty(self) -> str:
+        return self.agreement.terms.parties[1 - self.side]
+
+
+class Standing(Struct, frozen=True):
+    party: str
+    exposures: tuple[Exposure, ...]
+    general: int
+    shortfall: int
+    """What it owes beyond its SCAs."""
+    gains: int
+    comfortable: bool
+    """No stamp, no debt, and a general balance that can fill every SCA: no order of steps can hurt it."""
+
+    @property
+    def gap(self) -> int:
+        """By how much it fails the solvency test, its gains counted in full."""
+        return self.shortfall - self.general - self.gains
+
+
+def exposure_of(book: Book, agreement: Agreement, party: str) -> Exposure:
+    side, prices = agreement.side_of(party), Last(book)
+    balance = values.net(agreement, prices)
+    owed, gain = values.owed_by(side, balance), values.owed_by(1 - side, balance)
+    return Exposure(agreement, side, owed, gain, values.posted(agreement, side, prices))
+
+
+def standing_of(book: Book, party: str) -> Standing:
+    exposures = tuple(exposure_of(book, agreement, party) for agreement in book.agreements_of(party))
+    record, prices = book.party(party), Last(book)
+    csas = {each.agreement.terms.haircuts for each in exposures if each.deficit}
+    strictest = [max(haircuts) for haircuts in zip(book.venue.params.haircuts, *csas, strict=True)]
+    usable = values.haircut_value_down(record.general, strictest, prices)
+    return Standing(
+        party,
+        exposures,
+        general=values.general_value(book, party, prices),
+        shortfall=sum(max(0, -each.cover) for each in exposures),
+        gains=sum(each.gain for each in exposures),
+        comfortable=not record.debts
+        and not any(each.is_stamped for each in exposures)
+        and usable >= sum(each.deficit for each in exposures),
+    )

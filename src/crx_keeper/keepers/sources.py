@@ -1,0 +1,31 @@
+"""What an agent knows besides the chain."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from crx_keeper.calendar.schedule import Schedule
+from crx_keeper.oracle.guards import Guards
+from crx_keeper.oracle.quote import Quote
+
+
+@dataclass(frozen=True)
+class Means:
+    """What the fleet can get done on the chain."""
+
+    gas_at_hand: int | None = None
+    """None if it is not known."""
+    gas_per_second: int = 2_000_000
+    halted: bool = False
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Schedules and confirmed prices go by symbol."""
+
+    quote: Callable[[bytes], Quote | None]
+    schedules: Mapping[str, Schedule]
+    guards: Guards = field(default_factory=Guards)
+    confirmed: Mapping[str, int] = field(default_factory=dict)
+    means: Means = field(default_factory=Means)
+    provisional: frozenset[str] = frozenset()
+    """The schedules that may be out of date: they extend the venue's sessions, and correct none."""

@@ -1,0 +1,1 @@
+"""The FX venue in a sandbox, a replay and a simulation."""
