@@ -1,7 +1,10 @@
 """Keyed records that can be drafted on, and whose changes can be undone."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
+
+import msgspec
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -68,17 +71,26 @@ class Table(Generic[K, V]):
         self.restore(key, row)
 
     def restore(self, key: K, row: V | None) -> None:
-        for watcher in self.watchers:
-            watcher(key, self.get(key), row)
+        if self.watchers:
+            old = self.get(key)
+            for watcher in self.watchers:
+                watcher(key, old, row)
         if row is None and self._base is None:
             self._rows.pop(key, None)
         else:
             self._rows[key] = row
 
-    def load(self, rows: Iterable[tuple[K, V]]) -> None:
-        """With no history."""
-        for key, row in rows:
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._rows) if self._base is None else (key for key, _ in self.items())
+
+    def load(self, rows: Iterable[tuple[K, V, bytes]]) -> None:
+        """New keys, with no history. Each record comes with its JSON."""
+        for key, row, _ in rows:
             self.restore(key, row)
+
+    def stored(self) -> Mapping[K, object]:
+        """A copy, in which a record may be bytes of JSON."""
+        return self.copy()
 
     def copy(self) -> dict[K, V]:
         return dict(self.items())
@@ -95,3 +107,49 @@ class Table(Generic[K, V]):
 
     def values(self) -> Iterator[V]:
         return (row for _, row in self.items())
+
+
+class PackedTable(Table[K, V]):
+    """Keeps as JSON all but the records in recent use, which takes a quarter of the memory."""
+
+    __slots__ = ("_decode", "_loose", "_packed")
+    MOST_LOOSE = 30_000
+
+    def __init__(self, record: type[V], history: History | None = None) -> None:
+        super().__init__(history=history)
+        self._packed: dict[K, Any] = self._rows
+        self._decode = msgspec.json.Decoder(record).decode
+        self._loose: deque[K] = deque()
+
+    def get(self, key: K) -> V | None:
+        row: V | None = self._packed.get(key)
+        if type(row) is bytes:
+            row = self._packed[key] = self._decode(row)
+            self._loosen(key)
+        return row
+
+    def restore(self, key: K, row: V | None) -> None:
+        is_new = self.get(key) is None
+        super().restore(key, row)
+        if is_new:
+            self._loosen(key)
+
+    def load(self, rows: Iterable[tuple[K, V, bytes]]) -> None:
+        for key, row, packed in rows:
+            for watcher in self.watchers:
+                watcher(key, None, row)
+            self._packed[key] = packed
+
+    def stored(self) -> Mapping[K, object]:
+        return self._packed.copy()
+
+    def items(self) -> Iterator[tuple[K, V]]:
+        return ((key, self._decode(row) if type(row) is bytes else row) for key, row in self._packed.items())
+
+    def _loosen(self, key: K) -> None:
+        self._loose.append(key)
+        if len(self._loose) > self.MOST_LOOSE:
+            oldest = self._loose.popleft()
+            if (row := self._packed.get(oldest)) is not None and type(row) is not bytes:
+                # Copied, because the encoder's own result keeps the spare room that it grew.
+                self._packed[oldest] = bytes(memoryview(msgspec.json.encode(row)))

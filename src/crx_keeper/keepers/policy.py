@@ -25,6 +25,8 @@ class Policy(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Fire a manual close-out where the fleet's own account is the owed side."""
     asserter: Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$")] | None = None
     """The account that asserts, where another process with another key runs that agent."""
+    shards: tuple[Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$")], ...] = ()
+    """The accounts that share the parties among them, in the same order for all."""
 
     def __post_init__(self) -> None:
         # The day's step must fall before midnight UTC, in winter too.

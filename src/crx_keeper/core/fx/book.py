@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Party, Venue
-from crx_keeper.core.table import History, Table
+from crx_keeper.core.table import History, PackedTable, Table
 from crx_keeper.core.units import EMPTY, GENERAL, OUTSIDE, Purse
 
 _STRANGER = Party()
@@ -16,7 +16,9 @@ class Book:
         self.settings: Table[int, Venue] = Table(base.settings if base else None, history)
         self.feeds: Table[int, Feed] = Table(base.feeds if base else None, history)
         self.parties: Table[str, Party] = Table(base.parties if base else None, history)
-        self.agreements: Table[int, Agreement] = Table(base.agreements if base else None, history)
+        self.agreements: Table[int, Agreement] = (
+            Table(base.agreements) if base else PackedTable(Agreement, history)
+        )
         self.cascades: Table[str, Cascade] = Table(base.cascades if base else None, history)
         self.escrow: Table[tuple[str, int], Purse] = Table(base.escrow if base else None, history)
         """The guarantee fund, and what cascades hold."""
@@ -50,16 +52,16 @@ class Book:
 
     def agreements_of(self, party: str) -> Iterator[Agreement]:
         """In the order they were opened. Each is read as it stands when its turn comes."""
-        for number in sorted(self._ids_of(party)):
+        for number in sorted(self.ids_of(party)):
             agreement = self.agreements.get(number)
             if agreement is not None:
                 yield agreement
 
-    def _ids_of(self, party: str) -> set[int]:
+    def ids_of(self, party: str) -> set[int]:
         own = self._ids.get(party, set())
         if self._base is None:
             return own
-        inherited = self._base._ids_of(party)
+        inherited = self._base.ids_of(party)
         return inherited | own if own else inherited
 
     def _index(self, number: int, old: Agreement | None, new: Agreement | None) -> None:

@@ -15,7 +15,7 @@ MAX_CLOSE_OUTS = 25
 
 
 def plan(view: View) -> Plan:
-    result = Plan()
+    result = Plan(wake_at=view.focus.wake_at)
     released: set[str] = set()
     for standing in view.on_the_ladder:
         ripe = [each for each in standing.exposures if _is_ripe(view, standing.party, each, result)]

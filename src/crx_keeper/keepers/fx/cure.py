@@ -8,7 +8,7 @@ from crx_keeper.keepers.fx.view import View
 
 
 def plan(view: View) -> Plan:
-    result = Plan()
+    result = Plan(wake_at=view.focus.wake_at)
     for standing in view.on_the_ladder:
         stamped = [each for each in standing.exposures if each.is_stamped]
         if waiting := [each.agreement.id for each in stamped if not each.in_dwell]:

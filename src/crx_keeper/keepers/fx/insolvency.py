@@ -1,26 +1,25 @@
 """The insolvency asserter: opens a cascade against a party that fails the solvency test."""
 
 from crx_keeper.core.actions import Action, Call, Notice, Plan, Urgency
-from crx_keeper.core.fx.rules import values
-from crx_keeper.core.fx.rules.prices import Last
 from crx_keeper.core.fx.rules.tier2 import Seen
 from crx_keeper.core.units import USDC, WAD, dollars
 from crx_keeper.keepers.fx.market import collateral_feeds
-from crx_keeper.keepers.fx.standing import Standing
+from crx_keeper.keepers.fx.standing import Standing, at_stake
 from crx_keeper.keepers.fx.view import View
 
 
 def plan(view: View) -> Plan:
     result, triage, venue = Plan(), view.triage, view.book.venue
-    for party, why in triage.unassertable.items():
-        detail = f"insolvent by {dollars(view.standing(party).gap)}, but {why}. Tier 1 goes on"
-        result.notices.append(Notice(code="cannot_assert", subject=party, detail=detail, page=True))
-    for party, debtor in triage.waiting.items():
-        detail = f"not judged until the cascade of {debtor} has run"
-        result.notices.append(Notice(code="waits_for_cascade", subject=party, detail=detail))
+    for party in view.uneasy:
+        if triage.is_insolvent(party) and (why := triage.obstacle(party)):
+            detail = f"insolvent by {dollars(view.standing(party).gap)}, but {why}. Tier 1 goes on"
+            result.notices.append(Notice(code="cannot_assert", subject=party, detail=detail, page=True))
+        elif debtor := triage.waits_for(party):
+            detail = f"not judged until the cascade of {debtor} has run"
+            result.notices.append(Notice(code="waits_for_cascade", subject=party, detail=detail))
 
     bond_money = view.book.party(view.account).general[USDC]
-    for standing in map(view.standing, triage.to_assert):
+    for standing in map(view.standing, filter(triage.is_next, view.uneasy)):
         feeds = {leg.pair for each in standing.exposures for leg in each.agreement.legs}
         feeds |= collateral_feeds(view.book, venue.held)
         if held := sorted(feeds & view.market.holds.keys()):
@@ -44,7 +43,7 @@ def _assertion(view: View, standing: Standing, feeds: set[int]) -> Action:
     seen = Seen(
         turnover=view.book.party(party).turnover,
         tolerance=gap // 2,
-        price_tolerance=min(WAD // 10, gap * WAD // (4 * max(1, _at_stake(view, standing)))),
+        price_tolerance=min(WAD // 10, gap * WAD // (4 * max(1, at_stake(view.book, standing)))),
         prices=tuple((number, view.book.feeds[number].mark.price) for number in sorted(feeds)),
     )
     via = next((each.agreement.id for each in standing.exposures if each.counterparty == view.account), 0)
@@ -62,13 +61,3 @@ def _assertion(view: View, standing: Standing, feeds: set[int]) -> Action:
         steps=(Call("assertInsolvency", (party, via, seen)),),
         feeds=frozenset(feeds),
     )
-
-
-def _at_stake(view: View, standing: Standing) -> int:
-    """The dollars that move with prices. Collateral counts twice, as sUSDS has two feeds."""
-    prices = Last(view.book)
-    purses = [each.agreement.sides[each.side].sca for each in standing.exposures]
-    purses.append(view.book.party(standing.party).general)
-    collateral = sum(values.full_value_down(purse, prices) - purse[USDC] for purse in purses)
-    legs = (leg for each in standing.exposures for leg in each.agreement.legs)
-    return 2 * collateral + sum(abs(leg.foreign) // prices.mark(leg.pair).price for leg in legs)

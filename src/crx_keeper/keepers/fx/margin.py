@@ -7,37 +7,40 @@ from crx_keeper.core.units import Role, dollars
 from crx_keeper.keepers.fx import retrue
 from crx_keeper.keepers.fx.judgement import Judgement, party_key
 from crx_keeper.keepers.fx.settlement import Settlement
-from crx_keeper.keepers.fx.standing import Exposure, Standing
+from crx_keeper.keepers.fx.standing import Exposure, Standing, exposure_of
 from crx_keeper.keepers.fx.view import View
 
 
 def plan(view: View) -> Plan:
     result = Plan()
-    paying: set[str] = set()
-    for standing in view.standings():
-        if standing.comfortable and view.triage.may_act_on(standing.party):
-            for each in standing.exposures:
-                if action := _routine(view, standing.party, each):
-                    result.actions.append(action)
-                    paying |= {standing.party} if each.cover < 0 else set()
-    for standing in view.on_the_ladder:
-        if action := _whole_party(view, standing):
+    for number, side in view.focus.sides:
+        agreement = view.book.agreements[number]
+        party = agreement.terms.parties[side]
+        ours = view.shards.owns(party) and view.is_comfortable(party) and view.triage.may_act_on(party)
+        if ours and (action := _routine(view, party, exposure_of(view.book, agreement, party))):
             result.actions.append(action)
-            paying.add(standing.party)
+    result.actions += filter(None, (_whole_party(view, standing) for standing in view.on_the_ladder))
 
     if view.has_role(Role.MARGIN):
-        retrue.add(view, paying, result)
+        retrue.add(view, lambda party: _is_paying(view, party), result)
     else:
         detail = "this account has no margin role: it pays, but does not top up or re-true"
         result.notices.append(Notice(code="no_role", subject="margin", detail=detail))
     return result
 
 
+def _is_paying(view: View, party: str) -> bool:
+    if not view.is_comfortable(party):
+        return _whole_party(view, view.standing(party)) is not None
+    agreements = map(view.book.agreements.__getitem__, view.focus.hints.may_be_uncovered(party))
+    return any(exposure_of(view.book, agreement, party).cover < 0 for agreement in agreements)
+
+
 def _routine(view: View, party: str, each: Exposure) -> Action | None:
     """With money enough for everything, each agreement is its own matter."""
     agreement, threshold = each.agreement, view.threshold(each.required)
     pays = each.owed >= threshold or each.cover < 0 or not (agreement.live or each.gain)
-    if not (pays or each.deficit >= threshold) or each.counterparty in view.triage.halted:
+    if not (pays or each.deficit >= threshold) or view.triage.is_halted(each.counterparty):
         return None
     settlement = Settlement(view, party, exact=True)
     if pays:

@@ -10,7 +10,7 @@ from crx_keeper.oracle.quote import Quote
 
 def plan(view: View) -> Plan:
     result, policy = Plan(), view.policy
-    for feed in feeds_in_use(view.chain):
+    for feed in () if view.focus.continues else feeds_in_use(view.chain):
         if (hold := view.market.holds.get(feed.number)) is not None:
             code = f"price_{hold.reason}"
             result.notices.append(
@@ -26,7 +26,7 @@ def plan(view: View) -> Plan:
             result.wake(close - policy.before_close_seconds)
             close = None
         quote = view.market.quotes.get(feed.number)
-        if quote is not None and (reason := _why_push(view, feed, quote, close)):
+        if quote is not None and view.shards.is_first and (reason := _why_push(view, feed, quote, close)):
             result.actions.append(
                 Action(
                     kind="push",

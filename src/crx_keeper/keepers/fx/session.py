@@ -15,7 +15,7 @@ MAX_INTERVALS = 64
 
 def plan(view: View) -> Plan:
     result, ahead = Plan(), view.policy.session_horizon_days * DAY
-    for feed in view.chain.feeds.values():
+    for feed in view.chain.feeds.values() if view.shards.is_first and not view.focus.continues else ():
         if not feed.is_pair:
             continue
         schedule = view.sources.schedules.get(feed.symbol)

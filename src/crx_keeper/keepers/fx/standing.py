@@ -6,6 +6,7 @@ from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules import values
 from crx_keeper.core.fx.rules.prices import Last
+from crx_keeper.core.units import USDC
 
 
 class Exposure(Struct, frozen=True):
@@ -46,6 +47,8 @@ class Standing(Struct, frozen=True):
     party: str
     exposures: tuple[Exposure, ...]
     general: int
+    usable: int
+    """Its general balance, at the largest haircuts among its agreements."""
     shortfall: int
     """What it owes beyond its SCAs."""
     gains: int
@@ -68,16 +71,27 @@ def exposure_of(book: Book, agreement: Agreement, party: str) -> Exposure:
 def standing_of(book: Book, party: str) -> Standing:
     exposures = tuple(exposure_of(book, agreement, party) for agreement in book.agreements_of(party))
     record, prices = book.party(party), Last(book)
-    csas = {each.agreement.terms.haircuts for each in exposures if each.deficit}
+    csas = {each.agreement.terms.haircuts for each in exposures}
     strictest = [max(haircuts) for haircuts in zip(book.venue.params.haircuts, *csas, strict=True)]
     usable = values.haircut_value_down(record.general, strictest, prices)
     return Standing(
         party,
         exposures,
         general=values.general_value(book, party, prices),
+        usable=usable,
         shortfall=sum(max(0, -each.cover) for each in exposures),
         gains=sum(each.gain for each in exposures),
         comfortable=not record.debts
         and not any(each.is_stamped for each in exposures)
         and usable >= sum(each.deficit for each in exposures),
     )
+
+
+def at_stake(book: Book, standing: Standing) -> int:
+    """The dollars that move with prices. Collateral counts twice, as sUSDS has two feeds."""
+    prices = Last(book)
+    purses = [each.agreement.sides[each.side].sca for each in standing.exposures]
+    purses.append(book.party(standing.party).general)
+    collateral = sum(values.full_value_down(purse, prices) - purse[USDC] for purse in purses)
+    legs = (leg for each in standing.exposures for leg in each.agreement.legs)
+    return 2 * collateral + sum(abs(leg.foreign) // prices.mark(leg.pair).price for leg in legs)

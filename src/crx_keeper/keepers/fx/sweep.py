@@ -1,11 +1,15 @@
 """The sweeper: finishes every open cascade, whoever opened it. The dispatcher cuts its steps into chunks."""
 
+from itertools import islice
+
 from crx_keeper.core.actions import Action, Call, Plan, Urgency
 from crx_keeper.core.fx.book import Book
-from crx_keeper.core.fx.records import Agreement, Cascade
+from crx_keeper.core.fx.records import Cascade
 from crx_keeper.core.units import Phase
 from crx_keeper.keepers.fx.view import View
 
+MAX_STEPS = 3000
+"""Of one cascade in one pass: more than the transactions in flight can carry."""
 _STEPS = {
     Phase.SWEEPING: ("sweep", "the assertion needs every agreement counted"),
     Phase.SEIZING: ("seize", "each claimant takes from the SCA posted to it"),
@@ -15,8 +19,15 @@ _STEPS = {
 
 def plan(view: View) -> Plan:
     result, book = Plan(), view.chain
-    for party, cascade in sorted(book.cascades.items(), key=lambda item: item[1].number):
-        left = [a for a in book.agreements_of(party) if a.sides[a.side_of(party)].visit != cascade.visit]
+    for party, cascade in (
+        () if view.focus.continues else sorted(book.cascades.items(), key=lambda each: each[1].number)
+    ):
+        # Another shard's is left to it, until its bond is in danger.
+        joins_at = cascade.asserted_at + book.venue.params.proof_window // 2
+        if not view.shards.owns(party) and view.now < joins_at:
+            result.wake(joins_at)
+            continue
+        left = list(islice(view.focus.hints.unvisited(party), MAX_STEPS))
         deadline = None
         if cascade.phase == Phase.SWEEPING:
             deadline = cascade.deadline(book.venue.params)
@@ -24,30 +35,32 @@ def plan(view: View) -> Plan:
                 result.actions.append(_resolution(party, swept=not left))
                 continue
             result.wake(deadline + 1)
-            left = _calling_off(book, party, cascade, left) or left
+            left = _calling_off(book, party, cascade) or left
         function, reason = _STEPS[cascade.phase]
         result.actions += (
             Action(
                 kind=function,
-                key=f"cascade:{party}:{agreement.id}",
+                key=f"cascade:{party}:{number}",
                 urgency=Urgency.CASCADE,
                 reason=reason,
-                figures={"party": party, "agreement": agreement.id},
-                steps=(Call(function, (agreement.id, party)),),
+                figures={"party": party, "agreement": number},
+                steps=(Call(function, (number, party)),),
                 deadline=deadline,
             )
-            for agreement in left
+            for number in left
         )
     return result
 
 
-def _calling_off(book: Book, party: str, cascade: Cascade, left: list[Agreement]) -> list[Agreement]:
+def _calling_off(book: Book, party: str, cascade: Cascade) -> list[int]:
     """An agreement with a party frozen earlier ends this cascade, so no other is worth sweeping."""
-    for agreement in left:
-        rival = book.cascades.get(agreement.facing(party))
-        if rival is not None and rival.number < cascade.number:
-            return [agreement]
-    return []
+    earlier = (rival for rival, theirs in book.cascades.items() if theirs.number < cascade.number)
+    shared = (
+        book.agreements[number]
+        for rival in earlier
+        for number in sorted(book.ids_of(party) & book.ids_of(rival))
+    )
+    return [each.id for each in shared if each.sides[each.side_of(party)].visit != cascade.visit][:1]
 
 
 def _resolution(party: str, *, swept: bool) -> Action:

@@ -1,9 +1,14 @@
-"""Which parties go to Tier 2, which wait for it, and which are left to Tier 1."""
+"""Which parties go to Tier 2, which wait for it, and which are left to Tier 1.
 
-from collections.abc import Callable, Iterable
+Each answer is found by looking outward from one party, so a large book costs no more than a small one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.units import USDC, Role
+from crx_keeper.keepers.fx.focus import Hints
 from crx_keeper.keepers.fx.standing import Standing
 from crx_keeper.keepers.sources import Means
 
@@ -12,56 +17,83 @@ SWEEP_GAS = 200_000
 """For one agreement, at most: one on which a gain is collected."""
 
 
+@dataclass
 class Triage:
-    def __init__(
-        self,
-        book: Book,
-        standing: Callable[[str], Standing],
-        suspects: Iterable[str],
-        asserter: str,
-        minimum: int,
-        means: Means,
-    ) -> None:
-        self._book, self._standing, self._asserter, self._means = book, standing, asserter, means
-        frozen = [party for party, _ in book.cascades.items()]
-        insolvent = [p for p in suspects if not book.is_frozen(p) and standing(p).gap >= minimum]
+    book: Book
+    hints: Hints
+    standing: Callable[[str], Standing]
+    is_comfortable: Callable[[str], bool]
+    asserter_of: Callable[[str], str]
+    minimum: int
+    means: Means
+    _halted: dict[str, bool] = field(default_factory=dict)
+    _waits: dict[str, str | None] = field(default_factory=dict)
 
-        self.unassertable = {party: why for party in insolvent if (why := self._obstacle(party))}
-        """Insolvent, with the reason that the fleet cannot assert. Tier 1 goes on for these."""
-        assertable = [party for party in insolvent if party not in self.unassertable]
-        self.waiting: dict[str, str] = {}
-        """Parties whose fate hangs on another's cascade, and on whose."""
-        self.halted = {*frozen, *assertable}
-        """No payment is sent to or from these."""
-        first = self._debtors_first([*frozen, *assertable])
-        self.to_assert = [
-            party
-            for party in assertable
-            # A cascade that met a frozen counterparty would only be called off.
-            if party in first and not any(book.is_frozen(e.counterparty) for e in standing(party).exposures)
-        ]
-        for party in self.halted:
-            for exposure in standing(party).exposures:
-                self._wait(exposure.counterparty, party)
+    def __post_init__(self) -> None:
+        self._is_calm = not self.hints.any_insolvent and not any(self.book.cascades)
 
     def may_act_on(self, party: str) -> bool:
-        return party not in self.halted and party not in self.waiting
+        return self._is_calm or not (self.is_halted(party) or self.waits_for(party))
 
-    def _obstacle(self, party: str) -> str | None:
-        book, asserter = self._book, self._asserter
+    def is_insolvent(self, party: str) -> bool:
+        possible = self.hints.may_be_insolvent(party) and not self.book.is_frozen(party)
+        return possible and self.standing(party).gap >= self.minimum
+
+    def is_halted(self, party: str) -> bool:
+        """Frozen, or about to be. No payment is sent to or from it."""
+        if self._is_calm:
+            return False
+        if party not in self._halted:
+            self._halted[party] = self.book.is_frozen(party) or (
+                self.is_insolvent(party) and not self.obstacle(party)
+            )
+        return self._halted[party]
+
+    def waits_for(self, party: str) -> str | None:
+        """The party on whose cascade its fate hangs: a counterparty's, or one that a debtor waits for."""
+        if self._is_calm or self.is_halted(party) or self.is_comfortable(party):
+            return None
+        if party not in self._waits:
+            searched = []
+            for each in self._upstream(party, lambda debtor: self._waits.get(debtor, "") is not None):
+                facing = (exposure.counterparty for exposure in self.standing(each).exposures)
+                if found := self._waits.get(each) or next(filter(self.is_halted, facing), None):
+                    self._waits[party] = found
+                    break
+                searched.append(each)
+            else:
+                self._waits.update(dict.fromkeys(searched))
+        return self._waits[party]
+
+    def is_next(self, party: str) -> bool:
+        """Whether to assert now: no other cascade's money must reach it first. Of a circle, one is chosen."""
+        if not self.is_halted(party) or self.book.is_frozen(party):
+            return False
+        # A cascade that met a frozen counterparty would only be called off.
+        if any(self.book.is_frozen(each.counterparty) for each in self.standing(party).exposures):
+            return False
+        origins = (other for other in self._upstream(party) if other != party and self.is_halted(other))
+        return all(
+            party < other and not self.book.is_frozen(other) and party in self._upstream(other)
+            for other in origins
+        )
+
+    def obstacle(self, party: str) -> str | None:
+        """Why the fleet cannot assert an insolvent party. Tier 1 then goes on."""
+        book, asserter = self.book, self.asserter_of(party)
         if party == asserter:
             return "it is the asserting account itself"
         has_role = book.party(asserter).roles & (Role.OPERATOR | Role.ASSERTER)
-        if not has_role and all(each.counterparty != asserter for each in self._standing(party).exposures):
+        if not has_role and all(each.counterparty != asserter for each in self.standing(party).exposures):
             return f"{asserter} has no asserter role, and is not its counterparty"
-        coming_back = any(cascade.asserter == asserter for cascade in book.cascades.values())
-        if book.party(asserter).general[USDC] < book.venue.params.bond and not coming_back:
+        poor = book.party(asserter).general[USDC] < book.venue.params.bond
+        if poor and all(cascade.asserter != asserter for cascade in book.cascades.values()):
             return f"{asserter} has too little USDC in its general balance for the bond"
         return self._lack_of_gas(book.party(party).agreements)
 
     def _lack_of_gas(self, agreements: int) -> str | None:
         """A sweep that is begun and not finished in its window loses the bond."""
-        means, window = self._means, self._book.venue.params.cascade_window
+        means, window = self.means, self.book.venue.params.cascade_window
         needed = ASSERTION_GAS + agreements * SWEEP_GAS
         if means.gas_at_hand is not None and means.gas_at_hand < needed:
             return f"its sweep needs {needed} gas, and the account can now pay for {means.gas_at_hand}"
@@ -69,33 +101,14 @@ class Triage:
             return f"its sweep needs {needed} gas, more than chain.gas_per_second gives in {window} s"
         return None
 
-    def _wait(self, party: str, on: str) -> None:
-        """Whoever is owed money by a waiting party, and may need it, waits too."""
-        stack = [party]
-        while stack:
-            party = stack.pop()
-            if self.may_act_on(party) and not self._standing(party).comfortable:
-                self.waiting[party] = on
-                stack += self._creditors(party)
-
-    def _creditors(self, party: str) -> list[str]:
-        return [each.counterparty for each in self._standing(party).exposures if each.owed]
-
-    def _debtors_first(self, origins: list[str]) -> set[str]:
-        """Those that no other origin's money must reach first. Of a circle of debts, one is chosen."""
-        first: set[str] = set()
-        reached: set[str] = set()
-        for origin in origins:
-            if origin in reached:
-                continue
-            first.add(origin)
-            reached.add(origin)
-            stack = [origin]
-            while stack:
-                for creditor in self._creditors(stack.pop()):
-                    if creditor != origin:
-                        first.discard(creditor)
-                    if creditor not in reached and not self._standing(creditor).comfortable:
-                        reached.add(creditor)
-                        stack.append(creditor)
-        return first
+    def _upstream(self, party: str, is_open: Callable[[str], bool] = lambda _: True) -> Iterator[str]:
+        """Itself, its debtors that may not be able to pay, theirs, and so on. The nearest come first."""
+        queue, seen = [party], {party}
+        for each in queue:
+            yield each
+            for exposure in () if self.book.is_frozen(each) else self.standing(each).exposures:
+                debtor = exposure.counterparty
+                if exposure.gain and debtor not in seen:
+                    seen.add(debtor)
+                    if is_open(debtor) and (self.book.is_frozen(debtor) or not self.is_comfortable(debtor)):
+                        queue.append(debtor)

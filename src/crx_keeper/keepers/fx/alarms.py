@@ -1,0 +1,132 @@
+"""Which agreements and parties a price may have touched. It raises false alarms, and never misses.
+
+An agreement is quiet while neither side owes a threshold's worth, nor lacks more than its allowance. A
+party's allowances add up to no more than its general balance. So a party whose agreements are all quiet is
+comfortable, with nothing to pay, and each quiet agreement has a band of prices in which it stays so.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.rules.prices import Last
+from crx_keeper.core.units import BPS, WAD
+from crx_keeper.keepers.bands import Bands, Floats, Ints, grown
+from crx_keeper.keepers.fx.columns import EMPTIED, IN_DEBT, LIVE, Columns
+
+_CORRIDOR = 0.002
+"""Collateral counts at this much under its price, so that it is valued again only when it has moved."""
+_ROUNDING = 4
+"""In millionths of a dollar: more than an exact sum over one purse, or one leg, can lose."""
+_NOISE = 1e-12
+_AT_ONCE = 65_536
+_STAMPED = -1.0
+
+
+class Figures(NamedTuple):
+    """Of some agreements, by side. Each errs toward trouble."""
+
+    ids: Ints
+    owed: Floats
+    cover: Floats
+    required: Floats
+
+
+class Alarms:
+    def __init__(self, book: Book, columns: Columns) -> None:
+        self._book, self.columns, self._bands = book, columns, Bands()
+        self._share: Floats = np.zeros(0)
+        """Of its threshold, that each of a party's sides may lack. A stamped party is watched as a whole."""
+        self._floors: Floats = np.array([1.0, 0, 0, 0])
+        self.prices: Floats = np.zeros(0)
+        self.ringing: Ints = np.zeros(0, np.intp)
+        """The agreements that are not quiet."""
+
+    def update(self, priced: Book, agreements: Ints, parties: Ints) -> None:
+        """`priced` has the prices to judge at. The rest have changed since the last call."""
+        columns = self.columns
+        self.prices = np.array([feed.mark.price / WAD for feed in priced.feeds.values()])
+        again = [self.ringing, agreements, columns.leg_agreement[self._bands.crossed(self.prices)]]
+        if tokens := self._move_floors(priced):
+            again.append(np.flatnonzero(columns.posted[:, :, tokens].any(axis=(1, 2))))
+            parties = np.arange(len(columns.addresses))
+        for party in self._move_shares(parties):
+            again.append(np.fromiter(self._book.ids_of(columns.addresses[party]), np.intp))
+        ids = np.unique(np.concatenate(again))
+        ringing = [self._band(ids[at : at + _AT_ONCE]) for at in range(0, len(ids), _AT_ONCE)]
+        self.ringing = np.concatenate(ringing) if ringing else ids
+
+    def spare(self, parties: Ints) -> Floats:
+        """Each one's general balance, less the allowances of its sides."""
+        return self.usable(parties) - np.maximum(self._share[parties], 0) * self.columns.thresholds[parties]
+
+    def usable(self, parties: Ints) -> Floats:
+        kept = np.minimum(self.columns.kept[parties], 1 - np.array(self._book.venue.params.haircuts) / BPS)
+        return self._value(self.columns.general[parties] * kept)
+
+    def figures(self, ids: Ints) -> Figures:
+        return self._figures(ids)[0]
+
+    def _value(self, purses: Floats) -> Floats:
+        others = purses[..., 1:] @ self._floors[1:]
+        return np.asarray(purses[..., 0] + np.maximum(others - _ROUNDING, 0))
+
+    def _move_floors(self, priced: Book) -> list[int]:
+        moved = []
+        for token in (1, 2, 3) if len(self.prices) else ():
+            price = Last(priced).token(token) / WAD
+            if not price * (1 - 5 * _CORRIDOR) <= self._floors[token] <= price * (1 - 1e-6):
+                self._floors[token] = price * (1 - _CORRIDOR)
+                moved.append(token)
+        return moved
+
+    def _move_shares(self, parties: Ints) -> list[int]:
+        """A share is a power of two, and moves only when it must or when there is much to gain."""
+        if not len(parties):
+            return []
+        columns = self.columns
+        self._share = grown(self._share, len(columns.addresses), 1)
+        old, means = self._share[parties], self.usable(parties) / np.maximum(columns.thresholds[parties], 1)
+        fitting = np.where(means < 1 / 32, 0, 2 ** np.floor(np.log2(np.clip(means / 1.5, 1e-9, 1))))
+        new = np.where((old > means) | (old < 0) | (fitting > 2 * old), fitting, old)
+        new[columns.stamps[parties, 1:].any(axis=1)] = _STAMPED
+        self._share[parties] = new
+        return list(parties[new != old].tolist())
+
+    def _figures(self, ids: Ints) -> tuple[Figures, Floats, Ints, Ints, Floats]:
+        """With each side's loss, which may be negative, and the legs: rows, owners and dollars at stake."""
+        columns = self.columns
+        rows, owners = columns.legs_of(ids)
+        stake = columns.leg_foreign[rows] / self.prices[columns.leg_pair[rows]]
+        notional, carry = columns.leg_notional[rows], columns.carry[ids]
+        net = carry + np.bincount(owners, notional - stake, len(ids))
+        doubt = np.bincount(owners, _ROUNDING + _NOISE * (np.abs(notional) + np.abs(stake)), len(ids))
+        loss = np.stack([-net, net], axis=1) + (doubt + _NOISE * np.abs(carry))[:, None]
+        owed = np.maximum(loss, 0)
+        figures = Figures(ids, owed, self._value(columns.posted[ids]) - owed, columns.required[ids])
+        return figures, loss, rows, owners, stake
+
+    def _band(self, ids: Ints) -> Ints:
+        """Gives the quiet ones their bands, and returns the others."""
+        columns = self.columns
+        (_, owed, cover, required), loss, rows, owners, stake = self._figures(ids)
+        threshold, share, state = (
+            columns.threshold(required),
+            self._share[columns.parties[ids]],
+            columns.state[ids],
+        )
+        allowance = np.where(share == _STAMPED, required, np.maximum(np.floor(share * threshold) - 1, 0))
+        most = np.minimum(threshold - 1, np.round(cover + owed - 0.49) - required + allowance)
+        room = most - loss
+        quiet = (state == LIVE) & (np.minimum(most, room) >= 0).all(axis=1)
+
+        # All of an agreement's pairs may move by the same fraction at once.
+        gross = np.maximum(np.bincount(owners, np.abs(stake), len(ids)), 1)
+        fractions = np.where(quiet[:, None], room / gross[:, None], np.inf)[owners]
+        fall, rise = np.where(stake > 0, fractions.T, fractions.T[::-1])
+        feeds = columns.leg_pair[rows]
+        with np.errstate(divide="ignore"):
+            high = self.prices[feeds] / np.maximum(1 - rise, 0)
+        self._bands.set(rows, feeds, self.prices[feeds] / (1 + fall), high)
+        return np.asarray(ids[((state == LIVE) & ~quiet) | (state == IN_DEBT) | (state == EMPTIED)])

@@ -1,0 +1,75 @@
+"""What one pass of the agents looks at."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from crx_keeper.core.fx.book import Book
+
+
+class Hints(Protocol):
+    """Each may err toward trouble, which costs only time."""
+
+    @property
+    def any_insolvent(self) -> bool: ...
+
+    def may_be_uneasy(self, party: str) -> bool: ...
+
+    def may_be_insolvent(self, party: str) -> bool: ...
+
+    def may_be_uncovered(self, party: str) -> Iterable[int]:
+        """The agreements on which it may owe more than its SCA."""
+        ...
+
+    def unvisited(self, party: str) -> Iterable[int]:
+        """The agreements that its cascade has yet to visit, in this phase."""
+        ...
+
+
+@dataclass(frozen=True)
+class Focus:
+    hints: Hints
+    parties: Sequence[str]
+    """Those that may not be comfortable."""
+    sides: Sequence[tuple[int, int]]
+    """Agreements, and the side of each on which a payment or a top-up may be due."""
+    retrues: Sequence[int]
+    wake_at: int | None = None
+    continues: bool = False
+    """It takes up where the pass before stopped, on the same state and prices."""
+    has_more: bool = False
+    is_whole: bool = True
+    """Nothing has been left for after the next change."""
+
+
+class NoHints:
+    any_insolvent = True
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+
+    def may_be_uneasy(self, party: str) -> bool:
+        return True
+
+    def may_be_insolvent(self, party: str) -> bool:
+        return True
+
+    def may_be_uncovered(self, party: str) -> Iterable[int]:
+        return self._book.ids_of(party)
+
+    def unvisited(self, party: str) -> Iterable[int]:
+        visit = self._book.cascades[party].visit
+        return (
+            each.id
+            for each in self._book.agreements_of(party)
+            if each.sides[each.side_of(party)].visit != visit
+        )
+
+
+def everything(book: Book) -> Focus:
+    """The exact full pass, against which the screen is tested."""
+    parties, ids = (
+        sorted(name for name, party in book.parties.items() if party.agreements),
+        sorted(book.agreements),
+    )
+    return Focus(NoHints(book), parties, [(number, side) for number in ids for side in (0, 1)], ids)
