@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format contracts defences docs constraints
+.PHONY: demo test lint format contracts defences deploy-files docs constraints
 
 demo: .venv/.runtime
 	$(BIN)/crx-keeper demo
@@ -25,6 +25,9 @@ contracts: .venv/.development
 
 defences: .venv/.development node_modules/.installed
 	$(BIN)/python tools/check_defences.py
+
+deploy-files: .venv/.development
+	$(BIN)/python tools/build_deploy.py
 
 docs: .venv/.development
 	$(BIN)/python tools/build_docs.py

@@ -2,6 +2,11 @@
 
 import asyncio
 from collections.abc import Awaitable
+from typing import TypeVar
+
+A = TypeVar("A")
+B = TypeVar("B")
+C = TypeVar("C")
 
 
 async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
@@ -20,6 +25,16 @@ async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
 async def together(*work: Awaitable[object]) -> None:
     """Run all to their end. The first error cancels the rest, and is raised as it is."""
     await _run(work, asyncio.FIRST_EXCEPTION)
+
+
+async def all_of(first: Awaitable[A], second: Awaitable[B], third: Awaitable[C]) -> tuple[A, B, C]:
+    one, two, three = (
+        asyncio.ensure_future(first),
+        asyncio.ensure_future(second),
+        asyncio.ensure_future(third),
+    )
+    await together(one, two, three)
+    return one.result(), two.result(), three.result()
 
 
 async def race(*work: Awaitable[object]) -> None:

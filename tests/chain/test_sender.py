@@ -185,6 +185,7 @@ async def test_a_send_that_got_no_answer_is_still_followed_and_bumped(clock):
     bench = Bench(clock)
     bench.chain.least_tip, bench.answers = 3_000_000, [Unreachable("timed out")] * 8
     assert await ended(await (await bench.start()).submit(payment(urgent=True)), 11) is Status.MINED
+    assert bench.offered[7].max_priority_fee > bench.offered[0].max_priority_fee
 
 
 @pytest.mark.parametrize("code", [-32000, -32003, -32603, 400])

@@ -4,8 +4,9 @@ import asyncio
 import random
 from collections import Counter
 
+from crx_keeper.chain.signer import KeySigner
 from crx_keeper.core.units import FUND, NOBODY
-from tests.support.live import KEEPER, live_venue
+from tests.support.live import live_venue, new_key
 from tests.support.processes import keeper, until
 from tests.support.world import usd, wad
 
@@ -70,9 +71,10 @@ class Storm:
 
 async def balances_after_the_crashes(folder, disturbed):
     folder.mkdir()
-    async with live_venue(folder) as venue:
+    account = KeySigner(key := new_key()).address
+    async with live_venue(folder, account) as venue:
         victims, storm = await open_book(venue), Storm(venue)
-        config = venue.config(storage={"snapshot_seconds": 0.3})
+        config = venue.config(key=key, storage={"snapshot_seconds": 0.3})
         mining = asyncio.create_task(storm.mine())
         for price, (closed, defaulted) in zip(PRICES, victims, strict=True):
             storm.settled, storm.raging = (await venue.node.head()).number, disturbed
@@ -88,7 +90,7 @@ async def balances_after_the_crashes(folder, disturbed):
                     for each in book.agreements.values()
                     if each.legs
                 ]
-                idle = await venue.node.nonce(KEEPER) == await venue.node.nonce(KEEPER, pending=True)
+                idle = await venue.node.nonce(account) == await venue.node.nonce(account, pending=True)
                 return (
                     book.party(defaulted).defaulted
                     and not book.party(closed).agreements
@@ -108,6 +110,8 @@ async def balances_after_the_crashes(folder, disturbed):
         for name, party in book.parties.items()
     }
     fates = {name: (party.unpaid, party.defaulted) for name, party in book.parties.items()}
+    held["keeper"] = held.pop(account)
+    del fates[account]
     return (held, fates, book.purse(NOBODY, FUND), book.venue.cascades), storm.suffered
 
 

@@ -4,6 +4,7 @@ from crx_keeper.calendar.schedule import ALWAYS_OPEN
 from crx_keeper.core.actions import Call
 from crx_keeper.core.fx import events as ev
 from crx_keeper.keepers.fx.roster import AGENTS
+from crx_keeper.keepers.fx.screen import Screen
 from crx_keeper.keepers.fx.view import View
 from crx_keeper.keepers.policy import Policy
 from crx_keeper.keepers.sources import Means, Sources
@@ -32,6 +33,7 @@ class Desk(World):
         self.confirmed, self.quotes = {}, {}
         done(self.stage.deposit(OPERATOR, (usd(bond), 0, 0, 0)))
         self.maker = self.party("maker", 5_000_000)
+        self.screen = Screen(self.book, self.policy)
         self.tick()
 
     def tick(self, seconds=1, *, silent=(), **prices):
@@ -43,9 +45,11 @@ class Desk(World):
     def hear(self, prints):
         self.quotes |= {quote.feed_id: quote for quote in parse_update(build_update(prints))}
 
-    def view(self):
+    def view(self, screened=True):
         sources = Sources(self.quotes.get, self.schedules, confirmed=self.confirmed, means=self.means)
-        return View(self.book, sources, self.policy, self.account, self.now)
+        return View(
+            self.book, sources, self.policy, self.account, self.now, self.screen if screened else None
+        )
 
     def plan(self, agent):
         return AGENTS[agent](self.view())

@@ -1,6 +1,7 @@
 """A venue on anvil, with a Hermes stand-in over HTTP, in real time."""
 
 import asyncio
+import secrets
 import time
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
@@ -24,7 +25,13 @@ from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
 from tests.support.world import OPERATOR, usd, wad
 
-KEY = "7a" * 32
+
+def new_key():
+    """Tests run side by side, and a key may be in use by one process on a host."""
+    return secrets.token_hex(32)
+
+
+KEY = new_key()
 KEEPER = KeySigner(KEY).address
 HERMES_KEY = "hermes-key-0123456789"
 RATES = {"USD/MXN": 20, "USD/CHF": 0.9}
@@ -104,7 +111,7 @@ class LiveVenue:
 
 
 @asynccontextmanager
-async def live_venue(folder):
+async def live_venue(folder, keeper=KEEPER):
     async with AsyncExitStack() as stack:
         url = f"http://127.0.0.1:{stack.enter_context(running_anvil(*ANVIL))}"
         node = Node(await stack.enter_async_context(HttpTransport(url, 60)))
@@ -112,7 +119,7 @@ async def live_venue(folder):
         stage = await Stage.build(node, OPERATOR, [PAIRS[symbol] for symbol in RATES])
         await stage.publish_sessions(dict.fromkeys(RATES, ALWAYS_OPEN), int(time.time()))
         venue = LiveVenue(folder, url, node, stage)
-        await venue.party(KEEPER, 10_000, KEEPER_ROLES)
+        await venue.party(keeper, 10_000, KEEPER_ROLES)
         venue.hermes_url = await stack.enter_async_context(
             serving(venue.hermes.app("/hermes"), "127.0.0.1:0")
         )

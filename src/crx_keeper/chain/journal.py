@@ -1,5 +1,6 @@
 """The durable record of what has been signed. A transaction is written here before it leaves."""
 
+import asyncio
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -72,6 +73,14 @@ class Spend(msgspec.Struct, frozen=True):
 class Journal(Protocol):
     """Each write is atomic, and durable when it returns."""
 
+    def check(self) -> None:
+        """Raises JournalError if another process may have taken the account over."""
+        ...
+
+    async def hold(self) -> None:
+        """Keep the right to write, for ever. Raises JournalError when it is lost."""
+        ...
+
     async def bind(self, chain_id: int, account: str, genesis: bytes | None) -> None:
         """Claim a new journal, or raise JournalError if it is another chain's or another account's."""
         ...
@@ -126,6 +135,12 @@ class SqliteJournal:
         db.execute("PRAGMA synchronous = FULL")
         if is_new:
             db.executescript(_SCHEMA)
+
+    def check(self) -> None:
+        """The lock on the file is never lost."""
+
+    async def hold(self) -> None:
+        await asyncio.Future()
 
     async def bind(self, chain_id: int, account: str, genesis: bytes | None) -> None:
         with self._explained(), self._db as db:

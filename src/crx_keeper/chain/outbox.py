@@ -79,6 +79,9 @@ class Outbox:
         """By nonce."""
         return [self._slots[nonce] for nonce in sorted(self._slots)]
 
+    def check_right_to_send(self) -> None:
+        self._journal.check()
+
     def slot(self, nonce: int) -> Slot | None:
         return self._slots.get(nonce)
 

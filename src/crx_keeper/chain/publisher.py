@@ -30,12 +30,15 @@ class Publisher:
         self.verdicts: Counter[Verdict] = Counter()
 
     async def market(self, head: Header) -> Market:
+        return Market(head.base_fee, await self.tip())
+
+    async def tip(self) -> int:
         try:
             self._tip = max(await self._node.priority_fee(), self._settings.min_tip_wei)
         except RpcError as error:
             # Not worth holding a transaction for: the last tip will do, and bumps correct it.
             logger.warning("no_fee_suggestion", error=str(error), tip_wei=self._tip)
-        return Market(head.base_fee, self._tip)
+        return self._tip
 
     async def push(self, slots: list[Slot], head: Header) -> bool:
         """Reprice and offer what needs it. True if the node took something new."""
@@ -91,6 +94,7 @@ class Publisher:
             await self._outbox.abandon(slot, Status.REFUSED, answer)
 
     async def _offer(self, slot: Slot, attempt: Attempt) -> tuple[Verdict, str]:
+        self._outbox.check_right_to_send()
         verdict, answer = Verdict.ACCEPTED, ""
         try:
             await self._node.send_raw(attempt.raw)

@@ -21,6 +21,7 @@ from crx_keeper.chain.tracker import Tracker
 from crx_keeper.chain.waits import block_or_event
 from crx_keeper.clock import Clock, iso
 from crx_keeper.errors import KeeperError
+from crx_keeper.tasks import all_of
 
 __all__ = ["MAX_GAS", "Outcome", "Request", "Sender", "SenderSettings", "Status", "Ticket", "Trouble"]
 
@@ -48,7 +49,7 @@ class Sender:
         self._wake = asyncio.Event()
         self._glances: list[float] = []
         self._started = False
-        self._failures = 0
+        self._failures = self._next_nonce = 0
         self.address = signer.address
         self.outcomes: Counter[Status] = self._outbox.outcomes
         self.verdicts: Counter[Verdict] = self._publisher.verdicts
@@ -116,17 +117,24 @@ class Sender:
             return self._refuse(request, f"its gas, {request.gas}, is not between 1 and {MAX_GAS}")
         if reason := self.objection(urgent=urgent):
             return self._refuse(request, reason)
-        head = await self._node.head()
-        market = await self._publisher.market(head)
+        head, nonce, tip = await all_of(
+            self._node.head(), self._node.nonce(self.address), self._publisher.tip()
+        )
+        market = fees.Market(head.base_fee, tip)
         wanted = market.quote(urgent=urgent, least_tip=self._tip_that_it_took() if urgent else 0)
         price = fees.limited(wanted, fees.ceiling(self._settings, urgent=urgent))
-        nonce = await self._node.nonce(self.address)
+        if 0 < self._next_nonce < nonce and nonce > self._outbox.next_nonce(0):
+            self._tracker.last_lost = (
+                self._clock.now(),
+                f"nonce {nonce - 1} was spent by another holder of the key",
+            )
         try:
             slot = await self._outbox.open(
                 request, nonce, price, head.number, lambda: self.objection(urgent=urgent)
             )
             if isinstance(slot, str):
                 return self._refuse(request, slot)
+            self._next_nonce = max(self._next_nonce, self._outbox.next_nonce(0))
             await self._publisher.publish(slot, head)
             return slot.ticket
         finally:

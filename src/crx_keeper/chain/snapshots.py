@@ -7,6 +7,7 @@ A snapshot is only a shortcut. One that cannot be trusted is set aside, and the 
 import asyncio
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -27,8 +28,9 @@ _ROWS_IN_A_CHUNK = 2000
 
 class Shelf(NamedTuple):
     table: Table[Any, Any]
-    row: Any
-    """The type of a key and its record."""
+    key: Any
+    record: Any
+    """Their types."""
 
 
 class _Header(msgspec.Struct, kw_only=True):
@@ -90,7 +92,7 @@ class Snapshots:
             logs=logs,
         )
         # Records never change, so a copy of each table is the state of this instant.
-        tables = {name: shelf.table.copy() for name, shelf in self._shelves(self._replica.book).items()}
+        tables = {name: shelf.table.stored() for name, shelf in self._shelves(self._replica.book).items()}
         partial, digest = self._newer.with_suffix(".partial"), hashlib.sha256()
         try:
             partial.parent.mkdir(parents=True, exist_ok=True)
@@ -159,8 +161,10 @@ class Snapshots:
             name, rows = msgspec.json.decode(line, type=tuple[str, msgspec.Raw])
             if name not in shelves:
                 raise _Unusable(f"it has a table {name!r}")
-            table, row = shelves[name]
-            table.load(msgspec.json.decode(rows, type=list[row]))  # type: ignore[valid-type]
+            table, key, record = shelves[name]
+            pairs: Any = msgspec.json.decode(rows, type=list[tuple[key, msgspec.Raw]])  # type: ignore[valid-type]
+            decode = msgspec.json.Decoder(record).decode
+            table.load([(each, decode(raw), bytes(raw)) for each, raw in pairs])
             await asyncio.sleep(0)
         raise _Unusable("it is cut short, or its checksum is wrong")
 
@@ -168,6 +172,6 @@ class Snapshots:
 def _lines(header: _Header, tables: Mapping[str, Mapping[Any, Any]]) -> Iterator[bytes]:
     yield msgspec.json.encode(header) + b"\n"
     for name, table in tables.items():
-        rows = iter(table.items())
-        while chunk := [row for _, row in zip(range(_ROWS_IN_A_CHUNK), rows, strict=False)]:
+        rows = ((key, msgspec.Raw(row) if type(row) is bytes else row) for key, row in table.items())
+        while chunk := list(islice(rows, _ROWS_IN_A_CHUNK)):
             yield msgspec.json.encode((name, chunk)) + b"\n"

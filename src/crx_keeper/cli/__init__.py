@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli import calendar, deploy, doctor, rehearse, run, sandbox, simulate
+from crx_keeper.cli import calendar, deploy, doctor, errands, inspect, rehearse, run, sandbox, simulate
 from crx_keeper.errors import InputError, KeeperError
 
 app = typer.Typer(
@@ -43,6 +43,10 @@ app.command()(rehearse.demo)
 app.command()(sandbox.sandbox)
 app.command()(run.run)
 app.command()(doctor.doctor)
+app.command()(inspect.status)
+app.command()(inspect.explain)
+app.command()(errands.close_out)
+app.command()(errands.close_pair)
 app.command()(deploy.deploy)
 app.command()(rehearse.replay)
 app.command()(simulate.simulate)

@@ -29,7 +29,7 @@ def doctor(config_file: ConfigFile = DEFAULT_CONFIG, as_json: Json = False) -> N
     from crx_keeper.fleet.settings import load_config
 
     async def examine() -> list[Finding]:
-        async with connect(config) as parts:
+        async with connect(config, sends=False) as parts:
             return await Doctor(Fleet(config, parts)).examine()
 
     config = load_config(config_file, os.environ)

@@ -9,11 +9,16 @@ import typer
 from crx_keeper.cli.options import Json, Verbose
 from crx_keeper.errors import InputError
 
+Console = Annotated[bool, typer.Option("--console", help="Then play it in the console, until Ctrl-C.")]
+Port = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port.")]
+
 
 def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario, in TOML.")],
     as_json: Json = False,
     verbose: Verbose = False,
+    console: Console = False,
+    port: Port = 9464,
 ) -> None:
     """Run the fleet against a scenario, on an embedded chain.
 
@@ -27,22 +32,27 @@ def replay(
     from crx_keeper.cli import story
     from crx_keeper.fleet import logs
     from crx_keeper.sandbox import replay as engine
+    from crx_keeper.sandbox.film import Film
     from crx_keeper.sandbox.fx.scenario_file import load_scenario
     from crx_keeper.sandbox.virtual import LoopClock
 
-    scenario = load_scenario(file)
+    scenario, film = load_scenario(file), Film()
     logs.configure("info" if verbose else "warning", "text", LoopClock(scenario.start))
     try:
-        chronicle = engine.replay(scenario)
+        chronicle = engine.replay(scenario, film.record if console else None)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if as_json:
         print(json.dumps(chronicle.as_json(), indent=2))
     else:
         story.tell(chronicle)
+    if console:
+        film.show(port)
 
 
-def demo(as_json: Json = False, verbose: Verbose = False) -> None:
+def demo(
+    as_json: Json = False, verbose: Verbose = False, console: Console = False, port: Port = 9464
+) -> None:
     """Replay the Swiss franc shock of January 2015.
 
     A small book meets the day on which the franc gained 16% on the dollar, and every rung of the ladder
@@ -51,4 +61,4 @@ def demo(as_json: Json = False, verbose: Verbose = False) -> None:
     from importlib.resources import as_file, files
 
     with as_file(files("crx_keeper.sandbox") / "demo.toml") as path:
-        replay(path, as_json, verbose)
+        replay(path, as_json=as_json, verbose=verbose, console=console, port=port)

@@ -1,6 +1,7 @@
 """`sandbox`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,9 @@ def sandbox(
     hermes_port: Annotated[int, typer.Option(min=0, max=65_535, help="The Hermes stand-in's port.")] = 8547,
     agreements: Annotated[int, typer.Option(min=1, max=2000, help="The size of the book.")] = 24,
     seed: Annotated[int, typer.Option(help="Picks the book and the prices.")] = 1,
+    console: Annotated[
+        bool, typer.Option("--console", help="Run the keeper too, and serve its console.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run a local venue for a keeper to attach to.
@@ -33,7 +37,8 @@ def sandbox(
 
     from crx_keeper.clock import WallClock
     from crx_keeper.fleet import logs
-    from crx_keeper.fleet.daemon import stop_signal
+    from crx_keeper.fleet.daemon import serve, stop_signal
+    from crx_keeper.fleet.settings import load_config
     from crx_keeper.sandbox.live import open_sandbox
     from crx_keeper.tasks import race
 
@@ -47,9 +52,15 @@ def sandbox(
                 "config": str(local.config),
             }
             lines = [f"{name:7} {value}" for name, value in facts.items()]
-            hint = f"\nIn another terminal: crx-keeper run --config {local.config}"
-            print(json.dumps(facts) if as_json else "\n".join([*lines, hint]), flush=True)
-            await race(local.run(), stop.wait())
+            work = [local.run()]
+            if console:
+                config = load_config(local.config, os.environ)
+                hint = f"The console is at http://{config.fleet.listen}"
+                work.append(serve(config, (), False, lambda: load_config(local.config, os.environ), stop))
+            else:
+                hint = f"In another terminal: crx-keeper run --config {local.config}"
+            print(json.dumps(facts) if as_json else "\n".join([*lines, "", hint]), flush=True)
+            await race(*work, stop.wait())
 
     logs.configure("info", "auto", WallClock())
     asyncio.run(main())

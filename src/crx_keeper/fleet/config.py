@@ -82,13 +82,21 @@ class SignerConfig(Section, frozen=True, kw_only=True):
 class StorageConfig(Section, frozen=True, kw_only=True):
     directory: str = "state"
     """Where the journal and the snapshots are kept."""
+    postgres_url: str | None = None
+    """With this, the journal and the lease are in PostgreSQL, and a second process stands by."""
+    postgres_url_file: str | None = None
+    """A file that holds that URL."""
+    lease_seconds: Annotated[float, Meta(ge=2, le=300)] = 6.0
+    """How long a leader that has gone silent keeps its lease."""
     snapshot_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 600.0
     """How often the state is saved, if it has changed. 0 saves none."""
 
 
 class FleetConfig(Section, frozen=True, kw_only=True):
     listen: Annotated[str, Meta(pattern=r"^(\[[0-9a-fA-F:]+\]|[^\s:\[\]]+):\d{1,5}$")] = "127.0.0.1:9464"
-    """The host and port of the metrics and the health checks."""
+    """The host and port of the metrics, the health checks and the console."""
+    console: bool = True
+    """Whether to serve the console and its API, which `status` and `explain` read."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """The least level that is logged."""
     log_format: Literal["auto", "json", "text"] = "auto"
@@ -126,6 +134,7 @@ class Config(Section, frozen=True, kw_only=True):
     policy: Policy = Policy()
     guards: Guards = Guards()
     feeds: dict[str, FeedConfig] = field(default_factory=dict)
+    names: dict[Address, Annotated[str, Meta(min_length=1, max_length=100)]] = field(default_factory=dict)
     indexer: IndexerSettings = IndexerSettings()
     sender: SenderSettings = SenderSettings()
     watcher: WatcherSettings = WatcherSettings()

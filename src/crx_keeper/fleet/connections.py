@@ -8,6 +8,7 @@ from crx_keeper.chain.failover import Failover
 from crx_keeper.chain.http import HttpTransport
 from crx_keeper.chain.journal import Journal, SqliteJournal
 from crx_keeper.chain.keystore import open_keystore
+from crx_keeper.chain.lock import sole_user_of
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.remote_signer import RemoteSigner
 from crx_keeper.chain.signer import KeySigner, Signer
@@ -40,7 +41,7 @@ async def open_signer(config: SignerConfig, stack: AsyncExitStack) -> Signer | N
 
 
 @asynccontextmanager
-async def connect(config: Config) -> AsyncIterator[Parts]:
+async def connect(config: Config, *, sends: bool) -> AsyncIterator[Parts]:
     chain, folder = config.chain, Path(config.storage.directory)
     async with AsyncExitStack() as stack:
         transports = [
@@ -53,8 +54,18 @@ async def connect(config: Config) -> AsyncIterator[Parts]:
         ]
         signer = await open_signer(config.signer, stack)
 
+        if signer is not None and sends and not config.storage.postgres_url:
+            stack.enter_context(sole_user_of(chain.id, signer.address))
+
         async def open_journal() -> Journal:
-            return SqliteJournal(folder / "journal.sqlite")
+            assert signer is not None
+            if url := config.storage.postgres_url:
+                from crx_keeper.chain.postgres import PostgresJournal
+
+                return await PostgresJournal.take_over(
+                    url, chain.id, signer.address, config.storage.lease_seconds
+                )
+            return SqliteJournal(folder / f"journal-{signer.address}.sqlite")
 
         nodes = Failover([(transport.origin, transport) for transport in transports], chain.id)
         yield Parts(WallClock(), Node(nodes), hermes, signer, open_journal, folder)

@@ -3,12 +3,11 @@
 import asyncio
 import signal
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
-import msgspec
 import structlog
 
 from crx_keeper.errors import InputError
+from crx_keeper.fleet import systemd
 from crx_keeper.fleet.config import Config
 from crx_keeper.fleet.connections import connect
 from crx_keeper.fleet.fleet import Fleet
@@ -25,13 +24,18 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
-async def serve(config: Config, agents: Sequence[str], dry_run: bool, reread: Callable[[], Config]) -> None:
+async def serve(
+    config: Config,
+    agents: Sequence[str],
+    dry_run: bool,
+    reread: Callable[[], Config],
+    stop: asyncio.Event | None = None,
+) -> None:
     """Until SIGTERM. What is in flight then is in the journal, and the next start follows it."""
-    stop = stop_signal()
-    async with connect(config) as parts:
-        if dry_run and parts.signer is not None:
-            config = msgspec.structs.replace(config, signer=type(config.signer)(address=parts.signer.address))
-            parts = replace(parts, signer=None)
+    stop = stop or stop_signal()
+    async with connect(config, sends=not dry_run) as parts:
+        if dry_run:
+            config, parts = parts.unsigned(config)
         fleet = Fleet(config, parts, agents)
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _reload, fleet, reread)
         async with serving(application(fleet), config.fleet.listen) as url:
@@ -43,7 +47,8 @@ async def serve(config: Config, agents: Sequence[str], dry_run: bool, reread: Ca
                 agents=",".join(fleet.planner.seats),
                 http=url,
             )
-            await race(fleet.run(), stop.wait())
+            await race(fleet.run(), stop.wait(), systemd.report(fleet))
+        systemd.notify("STOPPING=1")
         if fleet.snapshots:
             await fleet.snapshots.save()
     logger.info("stopped")

@@ -95,11 +95,11 @@ class Dispatcher:
 
     def _waiting(self, *, urgent: bool) -> Iterator[Due]:
         now = self._clock.now()
-        for key, due in self._agenda.due.items():
-            busy = key in self.flights.keys or key in self._preparing
+        for due in self._agenda.in_order(urgent=urgent):
+            key = due.action.key
             if (
-                due.action.urgency.is_urgent == urgent
-                and not busy
+                key not in self.flights.keys
+                and key not in self._preparing
                 and not self.setbacks.holds(due.action, now)
             ):
                 said = self._said.get((key, due.action.kind))
@@ -153,7 +153,7 @@ class Dispatcher:
         for _ in range(2):
             if not self._agenda.is_current:
                 await asyncio.sleep(0)
-        latest = ((self._agenda.due.get(due.action.key), due) for due in load.dues)
+        latest = ((self._agenda.find(due.action.key), due) for due in load.dues)
         return [then for now, then in latest if now is not None and now.action.kind == then.action.kind]
 
     async def _send(self, sender: Sender | None, load: Load, *, urgent: bool) -> None:
@@ -190,7 +190,7 @@ class Dispatcher:
             wake.clear()
             pending = [flight for flight in self.flights if not (flight.called_back or flight.ticket.result)]
             if self._agenda.is_current:
-                self.setbacks.keep_only(self._agenda.due)
+                self.setbacks.keep_only(self._agenda)
                 for flight in filter(self._is_futile, pending):
                     logger.info("calling_back", label=flight.ticket.request.label, nonce=flight.ticket.nonce)
                     flight.called_back = True
@@ -205,7 +205,7 @@ class Dispatcher:
             return False
         # While no block comes, a fresh transaction would only go stale behind this one.
         expired = flight.good_until is not None and now > flight.good_until and self._height() > flight.block
-        return expired or not any(key in self._agenda.due for key in keys)
+        return expired or not any(key in self._agenda for key in keys)
 
     def _account_for(self, load: Load, outcome: Outcome) -> None:
         receipt, failures = outcome.receipt, {}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from crx_keeper.chain import fees, pyth
 from crx_keeper.chain.failover import LAG_SECONDS
+from crx_keeper.chain.journal import JournalError
 from crx_keeper.chain.node import Header, Node, Reverted
 from crx_keeper.chain.rpc import NodeError
 from crx_keeper.chain.signer import Signer, Transaction
@@ -32,6 +33,8 @@ class Doctor:
         signer, config = self._fleet.parts.signer, self._config
         account = signer.address if signer else config.signer.address and config.signer.address.lower()
         self._storage(Path(config.storage.directory))
+        if config.storage.postgres_url:
+            await self._postgres(config.storage.postgres_url)
         await self._signer(signer)
         venue = None
         if head := await self._nodes():
@@ -60,6 +63,16 @@ class Doctor:
                 f"{nearest} is not a folder that can be written to",
                 "change storage.directory",
             )
+
+    async def _postgres(self, url: str) -> None:
+        from crx_keeper.chain.postgres import check_access
+
+        try:
+            await check_access(url)
+        except JournalError as error:
+            self._say("postgres", "fail", str(error), "check storage.postgres_url")
+        else:
+            self._say("postgres", "ok", "it answers")
 
     async def _signer(self, signer: Signer | None) -> None:
         if signer is None:

@@ -2,25 +2,28 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import structlog
+from msgspec import structs
 
 from crx_keeper.chain.audit import Auditor
 from crx_keeper.chain.failover import Failover
 from crx_keeper.chain.indexer import Indexer
-from crx_keeper.chain.journal import Journal
+from crx_keeper.chain.journal import Journal, JournalError
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.rpc import Unreachable
 from crx_keeper.chain.sender import Sender
 from crx_keeper.chain.signer import Signer
 from crx_keeper.chain.snapshots import Snapshots
 from crx_keeper.clock import Clock
+from crx_keeper.core.actions import Plan
 from crx_keeper.errors import InputError
 from crx_keeper.fleet.agenda import Agenda
-from crx_keeper.fleet.config import Config
+from crx_keeper.fleet.config import Config, SignerConfig
 from crx_keeper.fleet.dispatcher import Dispatcher
 from crx_keeper.fleet.fx.venue import FxVenue
 from crx_keeper.fleet.history import ActionHistory
@@ -52,15 +55,33 @@ class Parts:
     folder: Path | None = None
     """For snapshots."""
 
+    def unsigned(self, config: Config) -> tuple[Config, "Parts"]:
+        """For a dry run as the signer's account."""
+        if self.signer is not None:
+            config = structs.replace(config, signer=SignerConfig(address=self.signer.address))
+        return config, replace(self, signer=None)
+
 
 class Fleet:
-    def __init__(self, config: Config, parts: Parts, agents: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        config: Config,
+        parts: Parts,
+        agents: Sequence[str] = (),
+        errand: Callable[[Any], Plan] | None = None,
+    ) -> None:
+        """An `errand` runs in place of the agents."""
         self.config, self.parts, self.clock = config, parts, parts.clock
         node, clock, address = parts.node, parts.clock, config.venue.address.lower()
         self.venue: Venue = FxVenue(config, node)
         if unknown := [name for name in agents if name not in self.venue.agents]:
             raise InputError(f"there is no agent {unknown[0]!r}: choose from {', '.join(self.venue.agents)}")
         chosen = {name: plan for name, plan in self.venue.agents.items() if name in agents or not agents}
+
+        self.shards = [each.lower() for each in config.policy.shards]
+        if parts.signer and self.shards and parts.signer.address not in self.shards and not errand:
+            raise InputError(f"policy.shards does not list this fleet's account, {parts.signer.address}")
+        chosen = {"errand": errand} if errand else chosen
 
         self.supervisor, self.history = Supervisor(), ActionHistory()
         self.facts = FeedFacts(
@@ -100,6 +121,8 @@ class Fleet:
             )
         self.sender: Sender | None = None
         """Set while this process is the one that sends."""
+        self.is_standby = False
+        self.journal_error: str | None = None
         self._planned_on: object = None
         self._chain_checked = asyncio.Event()
 
@@ -129,6 +152,12 @@ class Fleet:
         if self.parts.signer is not None:
             return self.parts.signer.address
         return (self.config.signer.address or self.venue.operator()).lower()
+
+    @property
+    def role(self) -> str:
+        if self.parts.signer is None:
+            return "dry_run"
+        return "leader" if self.sender else "standby" if self.is_standby else "starting"
 
     @property
     def is_halted(self) -> bool:
@@ -192,15 +221,24 @@ class Fleet:
             await self.dispatcher.run(None)
             return
         await self._chain_checked.wait()  # the journal is bound to the chain
-        journal = await parts.open_journal()
         try:
-            sender = Sender(parts.node, parts.signer, journal, self.clock, self.config.sender)
-            await sender.start()
-            await self.wallet.read()
-            logger.info("sending", account=sender.address, recovered=len(sender.in_flight))
-            self.sender = sender
-            self.planner.changed()
-            await together(sender.run(), self.dispatcher.run(sender))
-        finally:
-            self.sender = None
-            await journal.close()
+            self.journal_error, self.is_standby = None, True
+            journal = await parts.open_journal()
+            self.is_standby = False
+            try:
+                await together(journal.hold(), self._send(parts.signer, journal, self.wallet))
+            finally:
+                self.sender = None
+                await journal.close()
+        except JournalError as error:
+            self.journal_error, self.is_standby = str(error), False
+            raise
+
+    async def _send(self, signer: Signer, journal: Journal, wallet: Wallet) -> None:
+        sender = Sender(self.parts.node, signer, journal, self.clock, self.config.sender)
+        await sender.start()
+        await wallet.read()
+        logger.info("sending", account=sender.address, recovered=len(sender.in_flight))
+        self.sender = sender
+        self.planner.changed()
+        await together(sender.run(), self.dispatcher.run(sender))

@@ -33,7 +33,7 @@ def why_not_ready(fleet: Fleet) -> list[str]:
     for name, seat in fleet.planner.seats.items():
         if seat.error:
             reasons.append(f"agent {name} is failing: {seat.error}")
-    if fleet.parts.signer and fleet.sender is None:
+    if fleet.role == "starting":
         reasons.append(f"it cannot send yet: {fleet.supervisor.failing.get('dispatcher', 'starting')}")
     return reasons
 
@@ -44,6 +44,8 @@ def notices(fleet: Fleet) -> list[Notice]:
     for part in (fleet.sender, fleet.snapshots, fleet.failover, fleet.facts):
         troubles += part.troubles if part else []
     troubles += [Trouble("task_failing", f"{name}: {why}") for name, why in fleet.supervisor.failing.items()]
+    if fleet.journal_error:
+        troubles.append(Trouble("journal_down", fleet.journal_error))
     if fleet.dispatcher.last_error and fleet.agenda.due:
         troubles.append(Trouble("cannot_dispatch", fleet.dispatcher.last_error))
     if fleet.is_halted and fleet.indexer.head:

@@ -8,7 +8,8 @@ from aiohttp.typedefs import Handler
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from crx_keeper.errors import KeeperError
-from crx_keeper.fleet import health
+from crx_keeper.fleet import health, status
+from crx_keeper.fleet.console import add_console
 from crx_keeper.fleet.fleet import Fleet
 from crx_keeper.fleet.metrics import registry_of
 
@@ -32,6 +33,8 @@ def application(fleet: Fleet) -> web.Application:
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", check(health.why_dead))
     app.router.add_get("/readyz", check(health.why_not_ready))
+    if fleet.config.fleet.console:
+        add_console(app, lambda: status.status(fleet), lambda subject: status.explain(fleet, subject))
     return app
 
 

@@ -1,45 +1,20 @@
 """Prometheus metrics, read from the fleet at each scrape. No label names a party or an agreement."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
-from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics
-from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from crx_keeper.chain.tickets import Status
 from crx_keeper.fleet import health
 from crx_keeper.fleet.dispatcher import Fate, Report
+from crx_keeper.fleet.families import PREFIX, counter, gauge
 from crx_keeper.fleet.fleet import Fleet
 
-PREFIX = "crx_keeper_"
 ETHER = 10**18
-
-Values = float | None | Mapping[Any, float]
-"""By the value of a label, or a tuple of several."""
-
-
-def _family(
-    kind: type[GaugeMetricFamily | CounterMetricFamily], name: str, text: str, values: Values, labels: str
-) -> Metric:
-    family = kind(PREFIX + name, text, labels=labels.split())
-    if isinstance(values, Mapping):
-        for key, value in values.items():
-            family.add_metric([key] if isinstance(key, str) else key, value)
-    elif values is not None:
-        family.add_metric([], values)
-    return family
-
-
-def gauge(name: str, text: str, values: Values, labels: str = "") -> Metric:
-    """None leaves it without a sample."""
-    return _family(GaugeMetricFamily, name, text, values, labels)
-
-
-def counter(name: str, text: str, values: Values, labels: str = "") -> Metric:
-    return _family(CounterMetricFamily, name, text, values, labels)
 
 
 def registry_of(fleet: Fleet) -> CollectorRegistry:
@@ -73,14 +48,34 @@ class _FleetCollector(Collector):
         mode = "live" if fleet.parts.signer else "dry_run"
         yield gauge("info", "The release, and whether it sends.", {(self._version, mode): 1}, "version mode")
         yield gauge("ready", "1 while /readyz passes.", not health.why_not_ready(fleet))
-        yield gauge("leader", "1 while this process is the one that sends.", fleet.sender is not None)
-        for part in (_actions, _agents, _chain, _sending):
+        if fleet.parts.signer:
+            shard = str(fleet.shards.index(fleet.account()) if fleet.shards else 0)
+            agents = (
+                "all"
+                if len(fleet.planner.seats) == len(fleet.venue.agents)
+                else ",".join(fleet.planner.seats)
+            )
+            leads = {(shard, agents): fleet.sender is not None}
+            yield gauge("leader", "1 while this process is the one that sends.", leads, "shard agents")
+        for part in (_actions, _agents, _chain, _hermes, _sending):
             yield from part(fleet)
+        if (view := fleet.planner.view()) is not None:
+            yield from fleet.venue.metrics(view)
+
+
+def _hermes(fleet: Fleet) -> Iterator[Metric]:
+    watchers = {str(place): watcher for place, watcher in enumerate(fleet.watchers, 1)}
+    frames = {place: watcher.frames for place, watcher in watchers.items()}
+    yield counter("hermes_frames", "Frames from each Hermes endpoint, by its place.", frames, "endpoint")
+    streams = {place: watcher.connections for place, watcher in watchers.items()}
+    yield counter("hermes_streams", "Streams opened.", streams, "endpoint")
+    ages = {place: fleet.clock.now() - each.newest for place, each in watchers.items() if each.newest}
+    yield gauge("hermes_age_seconds", "The age of the newest price from each endpoint.", ages, "endpoint")
 
 
 def _actions(fleet: Fleet) -> Iterator[Metric]:
     now, ages, counts = fleet.clock.now(), {"urgent": 0.0, "routine": 0.0}, {"urgent": 0, "routine": 0}
-    for due in fleet.agenda.due.values():
+    for due in fleet.agenda.everything():
         lane = "urgent" if due.action.urgency.is_urgent else "routine"
         ages[lane], counts[lane] = max(ages[lane], now - due.since), counts[lane] + 1
     yield gauge(

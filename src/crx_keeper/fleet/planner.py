@@ -16,6 +16,7 @@ from crx_keeper.tasks import wait_for
 logger = structlog.get_logger()
 
 _RETRY_SECONDS = 1.0
+_BREATH_SECONDS = 0.001
 
 
 @dataclass
@@ -24,6 +25,8 @@ class Seat:
 
     plan: Callable[[Any], Plan]
     wake: asyncio.Event = field(default_factory=asyncio.Event)
+    due_at: float = 0.0
+    """When it next runs if nothing wakes it, by the event loop."""
     passes: int = 0
     failures: int = 0
     last_good_pass: float | None = None
@@ -51,6 +54,9 @@ class Planner:
 
     def changed(self) -> None:
         self._view = None
+        self._call_all()
+
+    def _call_all(self) -> None:
         self._agenda.expect(self.seats)
         for seat in self.seats.values():
             seat.wake.set()
@@ -59,7 +65,7 @@ class Planner:
         now = self._chain_time()
         if now is None:
             return None
-        if self._view is None or self._view.now != now:
+        if self._view is None:
             self._view = self._make_view(now)
         return self._view
 
@@ -67,30 +73,44 @@ class Planner:
         seat = self.seats[name]
         while True:
             # One agent's timer wakes all, so that the dispatcher always chooses among plans of one instant.
-            if self._view is not None and self._view.now != self._chain_time():
+            if self._agenda.is_current:
                 self.changed()
             seat.wake.clear()
             seat.last_turn = asyncio.get_running_loop().time()
-            await wait_for(seat.wake, self._take_turn(name, seat))
+            self._take_turn(name, seat)
+            pause = seat.due_at - asyncio.get_running_loop().time()
+            if self._agenda.is_current and self._view is not None and self._view.focus.has_more:
+                await self._go_on(self._view)
+            await wait_for(seat.wake, max(pause, 0))
 
-    def _take_turn(self, name: str, seat: Seat) -> float:
-        """Returns how long it may sleep."""
+    async def _go_on(self, view: View) -> None:
+        """To the next slice, once the dispatcher and the health checks have had their turns."""
+        await asyncio.sleep(_BREATH_SECONDS)
+        if self._view is view and self._agenda.is_current:
+            if self._chain_time() == view.now:
+                self._view = view.following()
+                self._call_all()
+            else:
+                self.changed()
+
+    def _take_turn(self, name: str, seat: Seat) -> None:
+        view, elapsed = None, asyncio.get_running_loop().time()
         try:
-            view = self.view()
-            if view is None:
-                return self._idle_seconds
+            if (view := self.view()) is None:
+                seat.due_at = elapsed + self._idle_seconds
+                return
             plan = seat.plan(view)
         except Exception as error:
             text = f"{type(error).__name__}: {error}"
             if text != seat.error:
                 logger.exception("agent_failed", agent=name)
-            seat.failures, seat.error = seat.failures + 1, text
-            self._agenda.withdraw(name)
-            return _RETRY_SECONDS
+            seat.failures, seat.error, seat.due_at = seat.failures + 1, text, elapsed + _RETRY_SECONDS
+            self._agenda.withdraw(name, view)
+            return
         wall = self._clock.now()
         seat.passes, seat.last_good_pass, seat.error = seat.passes + 1, wall, None
-        self._agenda.offer(name, plan, view.market)
+        self._agenda.offer(name, plan, view)
         plan.wake(view.market.changes_at)
-        if plan.wake_at is None:
-            return self._idle_seconds
-        return min(self._idle_seconds, max(plan.wake_at - view.now, 1) - wall % 1)
+        pause = self._idle_seconds if plan.wake_at is None else max(plan.wake_at - view.now, 1) - wall % 1
+        due_at = elapsed + min(pause, self._idle_seconds)
+        seat.due_at = min(due_at, seat.due_at) if view.focus.continues else due_at

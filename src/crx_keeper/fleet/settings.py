@@ -15,9 +15,17 @@ from msgspec.structs import replace
 from crx_keeper.calendar.schedule import parse_schedule
 from crx_keeper.chain.http import origin_of
 from crx_keeper.errors import InputError
-from crx_keeper.fleet.config import CONFIG_VERSION, Config, FeedConfig, HermesEndpoint, SignerConfig
+from crx_keeper.fleet.config import (
+    CONFIG_VERSION,
+    Config,
+    FeedConfig,
+    FleetConfig,
+    HermesEndpoint,
+    SignerConfig,
+)
 from crx_keeper.inputs.files import read_text
 from crx_keeper.inputs.toml import convert, read_toml
+from crx_keeper.inputs.values import at
 
 S = TypeVar("S", bound=Struct)
 
@@ -26,8 +34,21 @@ MAX_SECRET_BYTES = 65_536
 _NEVER_IN_THE_FILE = (("signer", "key"), ("signer", "password"), ("hermes", "key"))
 
 
-def load_config(path: Path, environment: Mapping[str, str]) -> Config:
+def load_config(path: Path, environment: Mapping[str, str], key_file: Path | None = None) -> Config:
     """Paths come back absolute, and each secret in the key without `_file`."""
+    config, where = _read(path, environment)
+    if key_file is not None:
+        config = replace(config, signer=SignerConfig(key_file=str(key_file.resolve())))
+    with at(where):
+        return _resolved(config, path.resolve().parent)
+
+
+def listen_of(path: Path, environment: Mapping[str, str]) -> str:
+    """Reads no secret, which whoever asks may not be allowed to."""
+    return _read(path, environment)[0].fleet.listen if path.exists() else FleetConfig().listen
+
+
+def _read(path: Path, environment: Mapping[str, str]) -> tuple[Config, str]:
     data = read_toml(path)
     version = data.get("version", CONFIG_VERSION)
     if version != CONFIG_VERSION or isinstance(version, bool):
@@ -37,11 +58,7 @@ def load_config(path: Path, environment: Mapping[str, str]) -> Config:
     for name in overrides:
         _override(data, name, environment[name])
     where = f"{path} (with {', '.join(overrides)})" if overrides else str(path)
-    config = convert(_floats(data), Config, where)
-    try:
-        return _resolved(config, path.resolve().parent)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+    return convert(_floats(data), Config, where), where
 
 
 def _refuse_secrets(data: dict[str, Any], path: Path) -> None:
@@ -182,6 +199,11 @@ def _resolved(config: Config, folder: Path) -> Config:
         _check_url(url, f"chain.urls[{place}]")
     for name, feed in config.feeds.items():
         _check_feed(name, feed)
+    storage = _secret(config.storage, "storage", "postgres_url", folder)
+    if storage.postgres_url and not storage.postgres_url.startswith(("postgresql://", "postgres://")):
+        raise InputError("storage.postgres_url must start with postgresql://")
+    if len({each.lower() for each in config.policy.shards}) != len(config.policy.shards):
+        raise InputError("policy.shards names an account twice")
     fallback = (
         _hermes(each, f"hermes.fallback[{i}]", folder) for i, each in enumerate(config.hermes.fallback, 1)
     )
@@ -190,7 +212,8 @@ def _resolved(config: Config, folder: Path) -> Config:
         chain=chain,
         hermes=replace(_hermes(config.hermes, "hermes", folder), fallback=tuple(fallback)),
         signer=_signer(config.signer, folder),
-        storage=replace(config.storage, directory=str(_path(folder, config.storage.directory))),
+        names={address.lower(): name for address, name in config.names.items()},
+        storage=replace(storage, directory=str(_path(folder, config.storage.directory))),
     )
 
 
@@ -198,6 +221,7 @@ def secrets_of(config: Config) -> list[str]:
     """Every piece of text that must never be shown."""
     endpoints = (config.hermes, *config.hermes.fallback)
     urls = [*config.chain.urls, *(each.url for each in endpoints), config.signer.remote_url or ""]
+    urls.append(config.storage.postgres_url or "")
     tokens = [part for url in urls for part in re.split(r"[/?&=]", url)[3:] if len(part) >= 16]
     logins = [found[1] for url in urls if (found := re.match(r"\w+://[^/@:]*:([^/]*)@", url))]
     keys = [

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol
 
+from prometheus_client.metrics_core import Metric
+
 from crx_keeper.chain.abi import Interface
 from crx_keeper.chain.audit import Page, Reading
 from crx_keeper.chain.replica import Replica
@@ -11,6 +13,8 @@ from crx_keeper.core.actions import Plan
 from crx_keeper.fleet.findings import Examination
 from crx_keeper.keepers.sources import Sources
 from crx_keeper.oracle.quote import Quote
+
+Json = dict[str, Any]
 
 
 class Prices(Protocol):
@@ -33,12 +37,30 @@ class Prices(Protocol):
     def changes_at(self) -> int | None: ...
 
 
+class Slice(Protocol):
+    """When much is due, the agents take the book in several passes."""
+
+    @property
+    def continues(self) -> bool: ...
+
+    @property
+    def has_more(self) -> bool: ...
+
+    @property
+    def is_whole(self) -> bool: ...
+
+
 class View(Protocol):
     @property
     def now(self) -> int: ...
 
     @property
     def market(self) -> Prices: ...
+
+    @property
+    def focus(self) -> Slice: ...
+
+    def following(self) -> "View": ...
 
 
 class Venue(Protocol):
@@ -59,6 +81,16 @@ class Venue(Protocol):
 
     async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
         """For `doctor`, from the contract's views alone."""
+        ...
+
+    def metrics(self, view: Any) -> Iterator[Metric]: ...
+
+    def overview(self, view: Any) -> Json:
+        """The venue's panels of the console."""
+        ...
+
+    def explain(self, view: Any, subject: str) -> Json | None:
+        """Of an address, or whatever else the venue numbers. `keys` in it are those of the actions on it."""
         ...
 
     def symbols(self) -> Mapping[bytes, str]:

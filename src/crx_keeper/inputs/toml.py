@@ -57,7 +57,7 @@ def convert(data: object, shape: type[T], where: str) -> T:
     try:
         return msgspec.convert(data, shape)
     except msgspec.ValidationError as error:
-        cause, _, path = str(error).partition(" - at `$")
+        cause, _, path = str(error).replace(" - at `key` in `$", " as each key - at `$").partition(" - at `$")
         raise InputError(f"{where}: {_explained(cause, path.rstrip('`'), data, shape)}") from None
 
 

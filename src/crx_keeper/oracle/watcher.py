@@ -44,7 +44,7 @@ class Watcher:
         """The feeds that this endpoint refuses, and why."""
         self.error: str | None = None
         """What went wrong, if no frame has come since."""
-        self.frames = self.connections = 0
+        self.frames = self.connections = self.newest = 0
 
     def refresh(self) -> None:
         """The feeds wanted may have changed."""
@@ -90,6 +90,7 @@ class Watcher:
             async for quotes in frames:
                 self.frames, self.error = self.frames + 1, None
                 self._heard.update(dict.fromkeys((quote.feed_id for quote in quotes), loop.time()))
+                self.newest = max((quote.publish_time for quote in quotes), default=self.newest)
                 self._board.offer(quotes)
 
     async def _until_outdated(self, ids: frozenset[bytes]) -> None:

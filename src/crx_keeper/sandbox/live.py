@@ -22,7 +22,7 @@ from crx_keeper.fleet.supervisor import Job
 from crx_keeper.fleet.template import config_text
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
 from crx_keeper.sandbox.evm import open_evm
-from crx_keeper.sandbox.fx.town import TOWN_PAIRS, Town
+from crx_keeper.sandbox.fx.town import MAKERS, TOWN_PAIRS, Town
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.stage import Stage, address_of
@@ -60,7 +60,7 @@ async def open_sandbox(
         hermes = HermesStandIn({feed.feed_id: (feed.symbol, ALWAYS_OPEN.text) for feed in stage.feeds})
         rpc_url = await stack.enter_async_context(serving(EmbeddedNode(chain).app(), f"127.0.0.1:{rpc_port}"))
         hermes_url = await stack.enter_async_context(serving(hermes.app(), f"127.0.0.1:{hermes_port}"))
-        config = _write(folder, key, stage, chain, rpc_url, hermes_url)
+        config = _write(folder, key, stage, chain, rpc_url, hermes_url, agreements + 100)
         replica = binding.replica(node, stage.address)
         indexer = Indexer(
             node, stage.address, 0, replica, IndexerSettings(reorg_depth_blocks=1), lambda: None, clock=clock
@@ -92,7 +92,9 @@ def _prepare(folder: Path) -> None:
         raise InputError(f"--dir: {folder} cannot be used: {error.strerror}") from None
 
 
-def _write(folder: Path, key: str, stage: Stage, chain: Chain, rpc_url: str, hermes_url: str) -> Path:
+def _write(
+    folder: Path, key: str, stage: Stage, chain: Chain, rpc_url: str, hermes_url: str, named: int
+) -> Path:
     tables: dict[str, dict[str, object]] = {
         "venue": {"address": stage.address, "first_block": stage.deployment.first_block},
         "chain": {"id": CHAIN_ID, "urls": [rpc_url]},
@@ -102,6 +104,9 @@ def _write(folder: Path, key: str, stage: Stage, chain: Chain, rpc_url: str, her
         "storage": {"directory": f"state/{chain.blocks[0].header.hash.hex()[:8]}"},
     }
     tables |= {f'feeds."{pair.symbol}"': {"schedule": ALWAYS_OPEN.text} for pair in TOWN_PAIRS}
+    tables["names"] = {
+        address_of(name): name for name in (*MAKERS, *(f"taker-{n}" for n in range(1, named + 1)))
+    }
     (folder / "keeper.toml").write_text(config_text(HEADING, tables))
     (folder / "keeper.key").touch(mode=0o600)
     (folder / "keeper.key").write_text(key + "\n")

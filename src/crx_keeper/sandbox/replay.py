@@ -1,6 +1,7 @@
 """The production fleet against a scenario, on the embedded chain and a virtual clock."""
 
 import asyncio
+from collections.abc import Callable
 
 import structlog
 
@@ -32,15 +33,19 @@ from crx_keeper.tasks import race
 logger = structlog.get_logger()
 
 
-def replay(scenario: Scenario) -> Chronicle:
+def replay(scenario: Scenario, watch: Callable[[Fleet, Chronicle], None] | None = None) -> Chronicle:
+    """`watch` is called whenever the agents have planned."""
     with open_evm() as evm:
 
         async def main(clock: VirtualClock) -> Chronicle:
             chain = Chain(evm, clock)
             signer, node, tape = KeySigner(keccak(b"the fleet")), Node(EmbeddedNode(chain)), Tape(scenario)
             stage = await open_book(node, signer.address, scenario, tape)
-            fleet = Fleet(_config(stage), Parts(clock, node, signer=signer, open_journal=_journal))
-            return await _Replay(scenario, tape, stage, chain, fleet, clock).run()
+            fleet = Fleet(_config(stage, scenario), Parts(clock, node, signer=signer, open_journal=_journal))
+            run = _Replay(scenario, tape, stage, chain, fleet, clock)
+            if watch is not None:
+                fleet.agenda.listeners.append(lambda: watch(fleet, run.chronicle))
+            return await run.run()
 
         return run_virtual(scenario.start, main)
 
@@ -49,7 +54,7 @@ async def _journal() -> Journal:
     return SqliteJournal(":memory:")
 
 
-def _config(stage: Stage) -> Config:
+def _config(stage: Stage, scenario: Scenario) -> Config:
     """Nothing can go wrong unseen between two jumps of the clock, so nothing needs polling."""
     return Config(
         venue=VenueConfig(address=stage.address, first_block=stage.deployment.first_block),
@@ -57,6 +62,7 @@ def _config(stage: Stage) -> Config:
         hermes=HermesConfig(url=""),
         fleet=FleetConfig(idle_seconds=DAY, balance_seconds=DAY),
         policy=Policy(heartbeat_seconds=DAY),
+        names={address_of(party.name): party.name for party in scenario.parties},
         indexer=IndexerSettings(audit_seconds=DAY, reorg_depth_blocks=1),
         sender=SenderSettings(budget_gwei_per_hour=10**12),
     )
@@ -68,10 +74,10 @@ class _Replay:
     ) -> None:
         self._scenario, self._tape, self._stage, self._chain = scenario, tape, stage, chain
         self._fleet, self._clock = fleet, clock
-        self._chronicle = Chronicle(scenario)
+        self.chronicle = Chronicle(scenario)
 
     async def run(self) -> Chronicle:
-        fleet, chronicle, blocks = self._fleet, self._chronicle, self._chain.blocks
+        fleet, chronicle, blocks = self._fleet, self.chronicle, self._chain.blocks
         await fleet.indexer.sync()
         chronicle.begin(fleet.venue.replica.book)
         fleet.venue.replica.listeners.append(
@@ -96,8 +102,8 @@ class _Replay:
         self._check_fleet()
         view = fleet.planner.view()
         assert isinstance(view, View)
-        self._chronicle.end(view.book)
-        self._chronicle.transactions = sum(fleet.sender.outcomes.values()) if fleet.sender else 0
+        self.chronicle.end(view.book)
+        self.chronicle.transactions = sum(fleet.sender.outcomes.values()) if fleet.sender else 0
 
     async def _run_until(self, instant: int) -> None:
         while (now := int(self._clock.now())) < instant:
@@ -130,4 +136,4 @@ class _Replay:
             what = "deposit" if isinstance(event, Deposit) else "assert"
             logger.warning("event_refused", at=iso(now), type=what, party=event.party, reason=error.name)
             names = {"party": event.party, "event": what, "reason": error.name}
-            self._chronicle.entries.append(Entry(now, "event_refused", names))
+            self.chronicle.entries.append(Entry(now, "event_refused", names))

@@ -1,5 +1,6 @@
 """The FX venue's ABI. To keep other contracts, this module and `chain.views` are what must change."""
 
+from collections.abc import Callable
 from functools import cache
 
 from crx_keeper.chain.abi import Interface
@@ -11,6 +12,7 @@ from crx_keeper.core.fx import events
 from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Party, Venue
+from crx_keeper.core.table import History
 from crx_keeper.core.units import Purse
 
 ROUTER = "Venue"
@@ -27,16 +29,22 @@ def decoder() -> Decoder:
     return Decoder(interface().events, events)
 
 
-def replica(node: Node, address: str) -> Replica[Book]:
-    return Replica(node, address, decoder(), lambda history: Book(history=history), apply)
+def replica(node: Node, address: str, watch: Callable[[Book], None] = lambda _: None) -> Replica[Book]:
+    """`watch` is given each new, empty book."""
+
+    def new_book(history: History) -> Book:
+        watch(book := Book(history=history))
+        return book
+
+    return Replica(node, address, decoder(), new_book, apply)
 
 
 def shelves(book: Book) -> dict[str, Shelf]:
     return {
-        "settings": Shelf(book.settings, tuple[int, Venue]),
-        "feeds": Shelf(book.feeds, tuple[int, Feed]),
-        "parties": Shelf(book.parties, tuple[str, Party]),
-        "agreements": Shelf(book.agreements, tuple[int, Agreement]),
-        "cascades": Shelf(book.cascades, tuple[str, Cascade]),
-        "escrow": Shelf(book.escrow, tuple[tuple[str, int], Purse]),
+        "settings": Shelf(book.settings, int, Venue),
+        "feeds": Shelf(book.feeds, int, Feed),
+        "parties": Shelf(book.parties, str, Party),
+        "agreements": Shelf(book.agreements, int, Agreement),
+        "cascades": Shelf(book.cascades, str, Cascade),
+        "escrow": Shelf(book.escrow, tuple[str, int], Purse),
     }

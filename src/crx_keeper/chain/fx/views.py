@@ -25,7 +25,7 @@ def pages(book: Book) -> Iterator[Page]:
     """Together they cover the whole state. The first also counts the rows that the others must have."""
     yield _summary
     yield _feeds
-    for start in range(0, sum(1 for _ in book.parties.items()) + 1, PAGE):
+    for start in range(0, sum(1 for _ in book.parties) + 1, PAGE):
         yield partial(_parties, start)
     for start in range(0, book.venue.agreements, PAGE):
         yield partial(_agreements, start)

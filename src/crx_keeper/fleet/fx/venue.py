@@ -1,5 +1,9 @@
 """The FX venue, as the fleet sees it: its rules, its agents and its binding."""
 
+from collections.abc import Iterator
+
+from prometheus_client.metrics_core import Metric
+
 from crx_keeper.chain.audit import Reading
 from crx_keeper.chain.fx import binding, views
 from crx_keeper.chain.node import Node
@@ -8,8 +12,13 @@ from crx_keeper.core.units import NOBODY, Role
 from crx_keeper.fleet.config import Config
 from crx_keeper.fleet.findings import Examination
 from crx_keeper.fleet.fx.checks import examination
+from crx_keeper.fleet.fx.explain import explain
+from crx_keeper.fleet.fx.metrics import fx_metrics
+from crx_keeper.fleet.fx.overview import overview
+from crx_keeper.fleet.venue import Json
 from crx_keeper.keepers.fx.market import feeds_in_use
 from crx_keeper.keepers.fx.roster import AGENTS
+from crx_keeper.keepers.fx.screen import Screen
 from crx_keeper.keepers.fx.view import View
 from crx_keeper.keepers.sources import Sources
 
@@ -22,14 +31,17 @@ class FxVenue:
     def __init__(self, config: Config, node: Node) -> None:
         self._policy = config.policy
         self.abi = binding.interface()
-        self.replica = binding.replica(node, config.venue.address.lower())
+        self.replica = binding.replica(node, config.venue.address.lower(), self._watch)
+
+    def _watch(self, book: Book) -> None:
+        self.screen = Screen(book, self._policy)
 
     @property
     def book(self) -> Book:
         return self.replica.book
 
     def view(self, sources: Sources, account: str, now: int) -> View:
-        return View(self.book, sources, self._policy, account, now)
+        return View(self.book, sources, self._policy, account, now, self.screen)
 
     def operator(self) -> str:
         return next(
@@ -38,6 +50,15 @@ class FxVenue:
 
     async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
         return examination(await views.outline(reading, account or NOBODY), account, now)
+
+    def metrics(self, view: View) -> Iterator[Metric]:
+        return fx_metrics(view, self.screen)
+
+    def overview(self, view: View) -> Json:
+        return overview(view, self.screen)
+
+    def explain(self, view: View, subject: str) -> Json | None:
+        return explain(view, subject)
 
     def symbols(self) -> dict[bytes, str]:
         return {feed.pyth_id: feed.symbol for feed in self.book.feeds.values()}

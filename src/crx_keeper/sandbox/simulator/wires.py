@@ -118,6 +118,7 @@ class MortalJournal:
     def __init__(self, journal: Journal, life: Life) -> None:
         self._journal, self._life = journal, life
         self.bind, self.entries, self.spends = journal.bind, journal.entries, journal.spends
+        self.check, self.hold = journal.check, journal.hold
 
     async def save(self, entry: Entry, spend: Spend | None = None) -> None:
         await self._life.around("save", lambda: self._journal.save(entry, spend))

@@ -1,0 +1,12 @@
+# It expects a Secret named crx-keeper, with keeper.key, rpc.urls and hermes.key.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [keeper.yaml]
+configMapGenerator:
+  - name: crx-keeper
+    files: [keeper.toml]
+labels:
+  - pairs: {app.kubernetes.io/name: crx-keeper}
+    includeSelectors: true
+images:
+  - {name: crx-keeper, newTag: 0.1.0}

@@ -1,0 +1,157 @@
+# Written by `make deploy-files`, from prometheus/alerts.yml.
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: crx-keeper
+spec:
+  groups:
+    - name: crx-keeper
+      rules:
+        - alert: CrxKeeperActionOverdue
+          expr: 'max(crx_keeper_oldest_due_seconds{lane="urgent"}) > 60'
+          labels: {severity: page}
+          annotations:
+            summary: "A stamp, close-out or sweep has been due for over a minute."
+            runbook: docs/runbook.md#crxkeeperactionoverdue
+        - alert: CrxKeeperBacklogGrowing
+          expr: 'max(crx_keeper_oldest_due_seconds{lane="routine"}) > 900'
+          labels: {severity: ticket}
+          annotations:
+            summary: "Routine work has waited for 15 minutes."
+            runbook: docs/runbook.md#crxkeeperbackloggrowing
+        - alert: CrxKeeperDown
+          expr: 'absent(up{job="crx-keeper"} == 1)'
+          for: 1m
+          labels: {severity: page}
+          annotations:
+            summary: "No keeper answers."
+            runbook: docs/runbook.md#crxkeeperdown
+        - alert: CrxKeeperInstanceDown
+          expr: 'up{job="crx-keeper"} == 0'
+          for: 10m
+          labels: {severity: ticket}
+          annotations:
+            summary: "One keeper process does not answer."
+            runbook: docs/runbook.md#crxkeeperinstancedown
+        - alert: CrxKeeperNoLeader
+          expr: 'group by (shard, agents) (last_over_time(crx_keeper_leader[6h])) unless on (shard, agents) (crx_keeper_leader == 1)'
+          for: 1m
+          labels: {severity: page}
+          annotations:
+            summary: "No process sends for this shard."
+            runbook: docs/runbook.md#crxkeepernoleader
+        - alert: CrxKeeperJournalDown
+          expr: 'max(crx_keeper_notices{code="journal_down"}) > 0'
+          for: 20s
+          labels: {severity: page}
+          annotations:
+            summary: "The journal cannot be used, so nothing is sent."
+            runbook: docs/runbook.md#crxkeeperjournaldown
+        - alert: CrxKeeperChainHalted
+          expr: 'min(crx_keeper_chain_halted) == 1'
+          for: 1m
+          labels: {severity: page}
+          annotations:
+            summary: "No keeper has seen a new block."
+            runbook: docs/runbook.md#crxkeeperchainhalted
+        - alert: CrxKeeperNotReady
+          expr: 'max(crx_keeper_ready) == 0'
+          for: 5m
+          labels: {severity: page}
+          annotations:
+            summary: "No keeper is ready."
+            runbook: docs/runbook.md#crxkeepernotready
+        - alert: CrxKeeperAgentFailing
+          expr: 'sum by (agent) (increase(crx_keeper_agent_passes_total{result="failed"}[2m])) > 10'
+          for: 1m
+          labels: {severity: page}
+          annotations:
+            summary: "An agent keeps raising an error."
+            runbook: docs/runbook.md#crxkeeperagentfailing
+        - alert: CrxKeeperPriceHeld
+          expr: 'min by (feed) (max by (feed, instance) (crx_keeper_price_held{reason!="reopening"})) == 1 unless on () (max(crx_keeper_session_open) == 0)'
+          for: 20s
+          labels: {severity: page}
+          annotations:
+            summary: "A price is held while a market is open."
+            runbook: docs/runbook.md#crxkeeperpriceheld
+        - alert: CrxKeeperCascadeRunningOut
+          expr: 'min(crx_keeper_cascade_left_seconds) < 900'
+          labels: {severity: page}
+          annotations:
+            summary: "A sweep has under 15 minutes left."
+            runbook: docs/runbook.md#crxkeepercascaderunningout
+        - alert: CrxKeeperCannotAssert
+          expr: 'max(crx_keeper_notices{code=~"cannot_assert|assertion_held",level="page"}) > 0'
+          labels: {severity: page}
+          annotations:
+            summary: "An insolvent party cannot be asserted."
+            runbook: docs/runbook.md#crxkeepercannotassert
+        - alert: CrxKeeperCannotSend
+          expr: 'max by (code) (crx_keeper_notices{code=~"insufficient_funds|budget_spent|fee_ceiling|stuck|nonce_gap|nonce_spent_elsewhere|send_refused|deadline_passed|node_failing|cannot_dispatch|action_failing"}) > 0'
+          for: 1m
+          labels: {severity: page}
+          annotations:
+            summary: "Transactions are not landing."
+            runbook: docs/runbook.md#crxkeepercannotsend
+        - alert: CrxKeeperNeedsAPerson
+          expr: 'max by (code) (crx_keeper_notices{level="page",code!~"price_.*|cannot_assert|assertion_held|journal_down|chain_halted|market_halted|insufficient_funds|budget_spent|fee_ceiling|stuck|nonce_gap|nonce_spent_elsewhere|send_refused|deadline_passed|node_failing|cannot_dispatch|action_failing"}) > 0'
+          for: 2m
+          labels: {severity: page}
+          annotations:
+            summary: "The fleet has met something that it cannot mend."
+            runbook: docs/runbook.md#crxkeeperneedsaperson
+        - alert: CrxKeeperGasLow
+          expr: 'min(crx_keeper_gas_runway_seconds) < 3 * 86400'
+          for: 2h
+          labels: {severity: ticket}
+          annotations:
+            summary: "The ether will last under three days."
+            runbook: docs/runbook.md#crxkeepergaslow
+        - alert: CrxKeeperGasLow
+          expr: 'min(crx_keeper_gas_runway_seconds) < 7200'
+          for: 5m
+          labels: {severity: page}
+          annotations:
+            summary: "The ether will last under two hours."
+            runbook: docs/runbook.md#crxkeepergaslow
+        - alert: CrxKeeperBondShort
+          expr: 'crx_keeper_bond_balance_dollars < crx_keeper_bond_dollars'
+          for: 30m
+          labels: {severity: ticket}
+          annotations:
+            summary: "The account cannot post a bond."
+            runbook: docs/runbook.md#crxkeeperbondshort
+        - alert: CrxKeeperCalendarRunningOut
+          expr: 'min(crx_keeper_calendar_horizon_seconds) < 3 * 86400'
+          for: 30m
+          labels: {severity: ticket}
+          annotations:
+            summary: "Sessions are published for under three days."
+            runbook: docs/runbook.md#crxkeepercalendarrunningout
+        - alert: CrxKeeperCalendarRunningOut
+          expr: 'min(crx_keeper_calendar_horizon_seconds) < 6 * 3600'
+          for: 5m
+          labels: {severity: page}
+          annotations:
+            summary: "Sessions are published for under six hours."
+            runbook: docs/runbook.md#crxkeepercalendarrunningout
+        - alert: CrxKeeperManualCloseOutReady
+          expr: 'max(crx_keeper_notices{code="manual_close_out_ready"}) > 0'
+          labels: {severity: ticket}
+          annotations:
+            summary: "A manual close-out is ready."
+            runbook: docs/runbook.md#crxkeepermanualcloseoutready
+        - alert: CrxKeeperDegraded
+          expr: 'max by (code) (crx_keeper_notices{code=~"node_unusable|hermes_failing|feed_refused|schedules_unread|snapshot_unsaved"}) > 0'
+          for: 30m
+          labels: {severity: ticket}
+          annotations:
+            summary: "The fleet works, with less to fall back on."
+            runbook: docs/runbook.md#crxkeeperdegraded
+        - alert: CrxKeeperHeartbeat
+          expr: 'vector(1)'
+          labels: {severity: heartbeat}
+          annotations:
+            summary: "Prometheus and Alertmanager are alive."
+            runbook: docs/runbook.md#crxkeeperheartbeat

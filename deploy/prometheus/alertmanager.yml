@@ -1,0 +1,46 @@
+# Put in the three URLs, or replace the webhooks with your pager's receiver.
+route:
+  receiver: ticket
+  group_by: [alertname]
+  group_wait: 1m
+  repeat_interval: 12h
+  routes:
+    - matchers: [severity="page"]
+      receiver: page
+      group_wait: 5s
+      group_interval: 1m
+      repeat_interval: 30m
+    # The dead man's switch: whatever receives this must page when it stops for five minutes.
+    - matchers: [severity="heartbeat"]
+      receiver: heartbeat
+      group_wait: 0s
+      group_interval: 1m
+      repeat_interval: 1m
+
+# A cause silences its symptoms, so that one fault is one page.
+inhibit_rules:
+  - source_matchers: [alertname="CrxKeeperDown"]
+    target_matchers: [alertname=~"CrxKeeper(NoLeader|InstanceDown)"]
+  - source_matchers: [alertname="CrxKeeperJournalDown"]
+    target_matchers: [alertname=~"CrxKeeper(NoLeader|ActionOverdue|NotReady|NeedsAPerson)"]
+  - source_matchers: [alertname="CrxKeeperChainHalted"]
+    target_matchers: [alertname=~"CrxKeeper(ActionOverdue|PriceHeld|CannotSend|NotReady|Degraded)"]
+  - source_matchers: [alertname="CrxKeeperCannotSend"]
+    target_matchers: [alertname=~"CrxKeeper(ActionOverdue|BacklogGrowing)"]
+  - source_matchers: [alertname="CrxKeeperPriceHeld"]
+    target_matchers: [alertname="CrxKeeperDegraded"]
+  - source_matchers: [severity="page"]
+    target_matchers: [severity="ticket"]
+    equal: [alertname]
+
+receivers:
+  - name: page
+    webhook_configs:
+      - url: http://127.0.0.1:5001/page
+  - name: ticket
+    webhook_configs:
+      - url: http://127.0.0.1:5001/ticket
+  - name: heartbeat
+    webhook_configs:
+      - url: http://127.0.0.1:5001/heartbeat
+        send_resolved: false

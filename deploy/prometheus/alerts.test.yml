@@ -1,0 +1,242 @@
+rule_files: [alerts.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: CrxKeeperActionOverdue, page
+    input_series:
+      - {series: 'crx_keeper_oldest_due_seconds{lane="urgent"}', values: '60x5 61x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperActionOverdue, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperActionOverdue
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "A stamp, close-out or sweep has been due for over a minute.", runbook: "docs/runbook.md#crxkeeperactionoverdue"}
+  - name: CrxKeeperBacklogGrowing, ticket
+    input_series:
+      - {series: 'crx_keeper_oldest_due_seconds{lane="routine"}', values: '900x5 901x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperBacklogGrowing, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperBacklogGrowing
+        exp_alerts:
+          - exp_labels: {"severity": "ticket"}
+            exp_annotations: {summary: "Routine work has waited for 15 minutes.", runbook: "docs/runbook.md#crxkeeperbackloggrowing"}
+  - name: CrxKeeperDown, page
+    input_series:
+      - {series: 'up{job="crx-keeper",instance="a"}', values: '1x5 0x60'}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CrxKeeperDown, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CrxKeeperDown
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "No keeper answers.", runbook: "docs/runbook.md#crxkeeperdown"}
+  - name: CrxKeeperInstanceDown, ticket
+    input_series:
+      - {series: 'up{job="crx-keeper",instance="a"}', values: '1x5 0x60'}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: CrxKeeperInstanceDown, exp_alerts: []}
+      - eval_time: 17m
+        alertname: CrxKeeperInstanceDown
+        exp_alerts:
+          - exp_labels: {"severity": "ticket", "job": "crx-keeper", "instance": "a"}
+            exp_annotations: {summary: "One keeper process does not answer.", runbook: "docs/runbook.md#crxkeeperinstancedown"}
+  - name: CrxKeeperNoLeader, page
+    input_series:
+      - {series: 'crx_keeper_leader{shard="0",agents="all",instance="a"}', values: '1x5 stale'}
+      - {series: 'crx_keeper_leader{shard="0",agents="all",instance="b"}', values: '0x60'}
+      - {series: 'crx_keeper_leader{shard="1",agents="all",instance="c"}', values: '1x60'}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CrxKeeperNoLeader, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CrxKeeperNoLeader
+        exp_alerts:
+          - exp_labels: {"severity": "page", "shard": "0", "agents": "all"}
+            exp_annotations: {summary: "No process sends for this shard.", runbook: "docs/runbook.md#crxkeepernoleader"}
+  - name: CrxKeeperJournalDown, page
+    input_series:
+      - {series: 'crx_keeper_notices{code="journal_down",level="page"}', values: '_x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: CrxKeeperJournalDown, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperJournalDown
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "The journal cannot be used, so nothing is sent.", runbook: "docs/runbook.md#crxkeeperjournaldown"}
+  - name: CrxKeeperChainHalted, page
+    input_series:
+      - {series: 'crx_keeper_chain_halted{instance="a"}', values: '1x60'}
+      - {series: 'crx_keeper_chain_halted{instance="b"}', values: '0x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CrxKeeperChainHalted, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CrxKeeperChainHalted
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "No keeper has seen a new block.", runbook: "docs/runbook.md#crxkeeperchainhalted"}
+  - name: CrxKeeperNotReady, page
+    input_series:
+      - {series: 'crx_keeper_ready{instance="a"}', values: '0x60'}
+      - {series: 'crx_keeper_ready{instance="b"}', values: '1x5 0x60'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: CrxKeeperNotReady, exp_alerts: []}
+      - eval_time: 12m
+        alertname: CrxKeeperNotReady
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "No keeper is ready.", runbook: "docs/runbook.md#crxkeepernotready"}
+  - name: CrxKeeperAgentFailing, page
+    input_series:
+      - {series: 'crx_keeper_agent_passes_total{agent="cure",result="failed"}', values: '0x5 60+60x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperAgentFailing, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CrxKeeperAgentFailing
+        exp_alerts:
+          - exp_labels: {"severity": "page", "agent": "cure"}
+            exp_annotations: {summary: "An agent keeps raising an error.", runbook: "docs/runbook.md#crxkeeperagentfailing"}
+  - name: CrxKeeperPriceHeld, page
+    input_series:
+      - {series: 'crx_keeper_price_held{feed="USD/TRY",reason="stale",instance="a"}', values: '1x60'}
+      - {series: 'crx_keeper_session_open{feed="USD/TRY"}', values: '0x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperPriceHeld, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperPriceHeld
+        exp_alerts:
+          - exp_labels: {"severity": "page", "feed": "USD/TRY"}
+            exp_annotations: {summary: "A price is held while a market is open.", runbook: "docs/runbook.md#crxkeeperpriceheld"}
+  - name: CrxKeeperCascadeRunningOut, page
+    input_series:
+      - {series: 'crx_keeper_cascade_left_seconds', values: '1200-60x20'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperCascadeRunningOut, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CrxKeeperCascadeRunningOut
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "A sweep has under 15 minutes left.", runbook: "docs/runbook.md#crxkeepercascaderunningout"}
+  - name: CrxKeeperCannotAssert, page
+    input_series:
+      - {series: 'crx_keeper_notices{code="assertion_held",level="info"}', values: '1x60'}
+      - {series: 'crx_keeper_notices{code="cannot_assert",level="page"}', values: '_x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: CrxKeeperCannotAssert, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CrxKeeperCannotAssert
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "An insolvent party cannot be asserted.", runbook: "docs/runbook.md#crxkeepercannotassert"}
+  - name: CrxKeeperCannotSend, page
+    input_series:
+      - {series: 'crx_keeper_notices{code="budget_spent",level="page"}', values: '_x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperCannotSend, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperCannotSend
+        exp_alerts:
+          - exp_labels: {"severity": "page", "code": "budget_spent"}
+            exp_annotations: {summary: "Transactions are not landing.", runbook: "docs/runbook.md#crxkeepercannotsend"}
+  - name: CrxKeeperNeedsAPerson, page
+    input_series:
+      - {series: 'crx_keeper_notices{code="price_stale",level="page"}', values: '1x60'}
+      - {series: 'crx_keeper_notices{code="state_differed",level="page"}', values: '_x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CrxKeeperNeedsAPerson, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CrxKeeperNeedsAPerson
+        exp_alerts:
+          - exp_labels: {"severity": "page", "code": "state_differed"}
+            exp_annotations: {summary: "The fleet has met something that it cannot mend.", runbook: "docs/runbook.md#crxkeeperneedsaperson"}
+  - name: CrxKeeperGasLow, ticket
+    input_series:
+      - {series: 'crx_keeper_gas_runway_seconds', values: '100000x200'}
+    alert_rule_test:
+      - {eval_time: 119m, alertname: CrxKeeperGasLow, exp_alerts: []}
+      - eval_time: 121m
+        alertname: CrxKeeperGasLow
+        exp_alerts:
+          - exp_labels: {"severity": "ticket"}
+            exp_annotations: {summary: "The ether will last under three days.", runbook: "docs/runbook.md#crxkeepergaslow"}
+  - name: CrxKeeperGasLow, page
+    input_series:
+      - {series: 'crx_keeper_gas_runway_seconds', values: '7200x5 7000x60'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: CrxKeeperGasLow, exp_alerts: []}
+      - eval_time: 12m
+        alertname: CrxKeeperGasLow
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "The ether will last under two hours.", runbook: "docs/runbook.md#crxkeepergaslow"}
+  - name: CrxKeeperBondShort, ticket
+    input_series:
+      - {series: 'crx_keeper_bond_balance_dollars', values: '1000x5 999x60'}
+      - {series: 'crx_keeper_bond_dollars', values: '1000x65'}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: CrxKeeperBondShort, exp_alerts: []}
+      - eval_time: 37m
+        alertname: CrxKeeperBondShort
+        exp_alerts:
+          - exp_labels: {"severity": "ticket"}
+            exp_annotations: {summary: "The account cannot post a bond.", runbook: "docs/runbook.md#crxkeeperbondshort"}
+  - name: CrxKeeperCalendarRunningOut, ticket
+    input_series:
+      - {series: 'crx_keeper_calendar_horizon_seconds{feed="USD/CHF"}', values: '200000x60'}
+    alert_rule_test:
+      - {eval_time: 29m, alertname: CrxKeeperCalendarRunningOut, exp_alerts: []}
+      - eval_time: 31m
+        alertname: CrxKeeperCalendarRunningOut
+        exp_alerts:
+          - exp_labels: {"severity": "ticket"}
+            exp_annotations: {summary: "Sessions are published for under three days.", runbook: "docs/runbook.md#crxkeepercalendarrunningout"}
+  - name: CrxKeeperCalendarRunningOut, page
+    input_series:
+      - {series: 'crx_keeper_calendar_horizon_seconds{feed="USD/CHF"}', values: '20000x60'}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: CrxKeeperCalendarRunningOut, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CrxKeeperCalendarRunningOut
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "Sessions are published for under six hours.", runbook: "docs/runbook.md#crxkeepercalendarrunningout"}
+  - name: CrxKeeperManualCloseOutReady, ticket
+    input_series:
+      - {series: 'crx_keeper_notices{code="manual_close_out_ready",level="info"}', values: '_x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: CrxKeeperManualCloseOutReady, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CrxKeeperManualCloseOutReady
+        exp_alerts:
+          - exp_labels: {"severity": "ticket"}
+            exp_annotations: {summary: "A manual close-out is ready.", runbook: "docs/runbook.md#crxkeepermanualcloseoutready"}
+  - name: CrxKeeperDegraded, ticket
+    input_series:
+      - {series: 'crx_keeper_notices{code="node_unusable",level="info"}', values: '1x60'}
+    alert_rule_test:
+      - {eval_time: 29m, alertname: CrxKeeperDegraded, exp_alerts: []}
+      - eval_time: 31m
+        alertname: CrxKeeperDegraded
+        exp_alerts:
+          - exp_labels: {"severity": "ticket", "code": "node_unusable"}
+            exp_annotations: {summary: "The fleet works, with less to fall back on.", runbook: "docs/runbook.md#crxkeeperdegraded"}
+  - name: CrxKeeperHeartbeat, heartbeat
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: CrxKeeperHeartbeat
+        exp_alerts:
+          - exp_labels: {"severity": "heartbeat"}
+            exp_annotations: {summary: "Prometheus and Alertmanager are alive.", runbook: "docs/runbook.md#crxkeeperheartbeat"}
+  - name: A quiet weekend pages nobody, even with Hermes down
+    input_series:
+      - {series: 'up{job="crx-keeper"}', values: '1x2880'}
+      - {series: 'crx_keeper_ready', values: '1x2880'}
+      - {series: 'crx_keeper_leader{shard="0",agents="all"}', values: '1x2880'}
+      - {series: 'crx_keeper_session_open{feed="USD/CHF"}', values: '0x2880'}
+      - {series: 'crx_keeper_price_age_seconds{feed="USD/CHF"}', values: '0+60x2880'}
+      - {series: 'crx_keeper_price_held{feed="USDT/USD",reason="stale"}', values: '1x2880'}
+      - {series: 'crx_keeper_notices{code="price_stale",level="page"}', values: '1x2880'}
+      - {series: 'crx_keeper_notices{code="hermes_failing",level="info"}', values: '1x2880'}
+      - {series: 'crx_keeper_calendar_horizon_seconds{feed="USD/CHF"}', values: '700000-60x2880'}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{severity="page"}[2d])', eval_time: 2d, exp_samples: []}

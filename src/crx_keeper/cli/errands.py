@@ -1,0 +1,92 @@
+"""Commands that send one transaction."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
+from crx_keeper.core.actions import Action
+
+KeyFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Sign with this key, not the configured signer.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check it, and send nothing.")]
+
+
+def close_out(
+    agreement: Annotated[int, typer.Argument(min=1, metavar="AGREEMENT", help="Its number.")],
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    key_file: KeyFile = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Close out an agreement on which you are owed.
+
+    This is for terms that leave the close-out to you. It carries a fresh price, and says why if the time
+    has not come. No running keeper may be using the same key.
+
+    \b
+    Example:
+      crx-keeper close-out 17 --key-file desk.key
+    """
+    from crx_keeper.fleet.fx import errands
+
+    send(partial(errands.close_out, agreement), config_file, key_file, dry_run, as_json)
+
+
+def close_pair(
+    pair: Annotated[str, typer.Argument(metavar="PAIR", help="Such as USD/TRY.")],
+    until: Annotated[
+        str, typer.Option(metavar="WHEN", help="An instant, or a duration such as 4h. 0 reopens it.")
+    ],
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    key_file: KeyFile = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Close a pair at once, as the operator.
+
+    Its cure clocks stop, and nothing in it is stamped or closed out. The session agent publishes its
+    sessions again from the time given. No running keeper may be using the same key.
+
+    \b
+    Example:
+      crx-keeper close-pair USD/TRY --until 4h --key-file operator.key
+    """
+    from crx_keeper.calendar.feeds import pair_named
+    from crx_keeper.clock import WallClock
+    from crx_keeper.fleet.fx import errands
+    from crx_keeper.inputs.values import at, parse_duration, parse_instant
+
+    with at("--until"):
+        end = parse_instant(until) if "-" in until else int(WallClock().now()) + parse_duration(until)
+    send(partial(errands.close_pair, pair_named(pair).symbol, end), config_file, key_file, dry_run, as_json)
+
+
+def send(
+    errand: Callable[[Any], Action], config_file: Path, key_file: Path | None, dry_run: bool, as_json: bool
+) -> None:
+    import asyncio
+
+    from crx_keeper.fleet import logs
+    from crx_keeper.fleet.errand import run_errand
+    from crx_keeper.fleet.settings import load_config, secrets_of
+
+    config = load_config(config_file, os.environ, key_file)
+    logs.configure("error", "text", secrets=secrets_of(config))
+    report = asyncio.run(run_errand(config, errand, dry_run=dry_run))
+    action = report.due.action
+    if as_json:
+        print(
+            json.dumps(
+                {"kind": action.kind, "fate": report.fate, "tx": report.detail or None, **action.figures}
+            )
+        )
+    else:
+        figures = ", ".join(f"{name} {value}" for name, value in action.figures.items())
+        print(f"{'It would succeed' if dry_run else f'Done in {report.detail}'}: {figures}")

@@ -1,0 +1,45 @@
+"""The book by rung, and its prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crx_keeper.core.units import DOLLAR
+from crx_keeper.fleet.prices import PriceState
+from crx_keeper.keepers.fx.columns import IN_DWELL, STAMPED
+from crx_keeper.keepers.fx.market import feeds_in_use
+from crx_keeper.keepers.fx.screen import Screen
+from crx_keeper.keepers.fx.view import View
+
+RUNGS = ("healthy", "in_dwell", "stamped", "frozen", "default")
+
+
+class Rung(NamedTuple):
+    accounts: int
+    exposure: int
+    """Their gross notional, in whole dollars."""
+
+
+def ladder(view: View, screen: Screen) -> dict[str, Rung]:
+    """Each party counts once, on the worst rung that it has reached."""
+    columns = screen.columns
+    columns.flush()
+    rungs = np.where(columns.stamps[:, STAMPED] > 0, 2, columns.stamps[:, IN_DWELL] > 0)
+    rungs[[columns.numbers[party] for party in view.chain.cascades]] = 3
+    rungs[columns.flags[:, 1]] = 4
+    counted = columns.stamps.any(axis=1) | columns.flags[:, 1]
+    accounts = np.bincount(rungs[counted], minlength=len(RUNGS))
+    exposure = np.bincount(rungs[counted], columns.notional[counted], len(RUNGS))
+    return {name: Rung(int(accounts[n]), round(exposure[n] / DOLLAR)) for n, name in enumerate(RUNGS)}
+
+
+def prices(view: View) -> dict[str, PriceState]:
+    return {
+        feed.symbol: PriceState(
+            on_chain=feed.mark.price,
+            quote=view.sources.quote(feed.pyth_id),
+            hold=view.market.holds.get(feed.number),
+            is_open=not feed.is_pair or feed.sessions.is_open(view.now),
+        )
+        for feed in sorted(feeds_in_use(view.chain), key=lambda feed: not feed.is_pair)
+    }

@@ -1,0 +1,135 @@
+"""The console in headless Chromium, and the commands that read its API or send at a person's word."""
+
+import asyncio
+import json
+import shutil
+import time
+from contextlib import asynccontextmanager
+
+from playwright.async_api import async_playwright, expect
+
+from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.signer import KeySigner
+from tests.support.live import new_key
+from tests.support.processes import COMMAND, crx, keeper, started, until
+from tests.support.world import wad
+
+HOSTILE = ("<script>", '<img src=x onerror="document.body.remove()">')
+expect.set_options(timeout=30_000)
+
+
+@asynccontextmanager
+async def browsing(url):
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--no-sandbox"]
+        )
+        page, faults = await browser.new_page(viewport={"width": 1400, "height": 900}), []
+        page.on("pageerror", faults.append)
+        page.on(
+            "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
+        )
+        await page.goto(url)
+        yield page
+        assert faults == []
+
+
+async def test_the_console_follows_the_book_and_shows_names_as_text(venue):
+    maker, first, second = [
+        await venue.party(name, money) for name, money in (("m", 10**6), ("a", 25_000), ("b", 90_000))
+    ]
+    await venue.agree(first, [maker], window=3600)
+    await venue.agree(second, [maker])
+    async with (
+        keeper(venue.config(names={first: HOSTILE[0], second: HOSTILE[1]})) as run,
+        browsing(await run.ready()) as page,
+    ):
+        nearest = page.locator("#nearest tr").nth(1)
+        await expect(nearest).to_contain_text(HOSTILE[0])
+        await expect(nearest).to_contain_text("USD/MXN 19.9005")  # where $5,000 is lost
+        await expect(page.locator("#nearest")).to_contain_text(HOSTILE[1])
+
+        venue.prices["USD/MXN"] = wad(19.7)
+        await expect(page.locator(".rung.stamped b")).to_have_text("1")
+        await expect(page.locator("#cures")).to_contain_text("window")
+        await expect(page.locator("#actions")).to_contain_text("below the required margin")
+        await page.locator("#cures button").first.click()
+        await expect(page.locator("dialog h3")).to_have_text(HOSTILE[0])
+        await expect(page.locator("dialog")).to_contain_text("within its cure window")
+        assert await page.locator("body script, img").count() == 0
+        await page.keyboard.press("Escape")
+
+        await venue.stage.call(venue.stage.operator, ("closePair", 4, int(time.time()) + 7200))
+        await expect(page.locator("#cures")).to_contain_text("paused")
+        await page.set_viewport_size({"width": 380, "height": 800})
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 380
+        run.process.kill()
+        await expect(page.locator("#health")).to_have_text("no answer")
+
+
+async def test_the_demo_plays_in_the_console(tmp_path):
+    async with started([*COMMAND, "demo", "--console", "--port", "0"], tmp_path / "log") as demo:
+        await until(lambda: "Ctrl-C" in demo.text, explain=demo.tail)
+        async with browsing(next(word for word in demo.text.split() if word.startswith("http://"))) as page:
+            await expect(page.locator("#cascades")).to_contain_text("carry-fund")
+
+
+async def test_status_explain_and_a_manual_close_out(venue):
+    key = new_key()
+    taker, maker = await venue.party("taker", 60_000), await venue.party(KeySigner(key).address, 100_000)
+    await venue.agree(taker, [maker], manual=True)
+    (key_file := venue.folder / "maker.key").write_text(key)
+    config = venue.config(names={taker: "[b]Acme"})
+
+    def command(*words):
+        return asyncio.to_thread(crx, *words, "--config", config)
+
+    async with keeper(config) as run:
+        url = await run.ready()
+        early = await command("close-out", 1, "--key-file", key_file)
+        assert (early.returncode, "cannot be closed out now. It is covered." in early.stderr) == (1, True)
+        venue.prices["USD/MXN"] = wad(19)
+        await until(
+            lambda: any(each["code"] == "manual_close_out_ready" for each in run.logged("notice")),
+            explain=run.tail,
+        )
+
+        status = await command("status", "--url", url)
+        assert (status.returncode, "[b]Acme" in status.stdout, "manual_close_out_ready" in status.stdout) == (
+            0,
+            True,
+            True,
+        )
+        [side] = json.loads((await command("explain", "[b]Acme", "--url", url, "--json")).stdout)["sides"]
+        assert (side["cover"], side["floor"], side["why"]) == (
+            "7368.421053",
+            "12000",
+            f"The close-out is ready, and is for {maker} to call.",
+        )
+        assert "The close-out is ready" in " ".join(
+            (await command("explain", 1, "--url", url)).stdout.split()
+        )
+        assert (await command("explain", 2, "--url", url)).returncode == 2
+
+        assert "another process on this host" in (await command("close-out", 1)).stderr
+        for flags, is_open in ((["--dry-run"], True), ([], False)):
+            result = await command("close-out", 1, "--key-file", key_file, *flags)
+            assert (result.returncode, 1 in (await venue.book()).agreements) == (0, is_open), result.stderr
+
+
+async def test_an_operator_closes_a_pair_and_the_fleet_opens_it_again_on_time(venue):
+    (key_file := venue.folder / "operator.key").write_text(key := new_key())
+    async with keeper(config := venue.config()) as run:
+        await run.ready()
+        for roles, status in ((KEEPER_ROLES, 2), (16, 0)):
+            await venue.party(KeySigner(key).address, 1, roles)
+            result = await asyncio.to_thread(
+                crx, "close-pair", "usd/mxn", "--until", "1h", "--key-file", key_file, "--config", config
+            )
+            assert result.returncode == status, result.stderr
+
+        async def reopens_in():
+            sessions, now = (await venue.book()).feeds[4].sessions, int(time.time()) + 5
+            return not sessions.is_open(now) and (sessions.next_open(now) or now) - now
+
+        assert 3400 < await until(reopens_in, explain=run.tail) < 3600

@@ -1,0 +1,56 @@
+import asyncio
+import re
+import socket
+import subprocess
+
+from tests.conftest import ROOT
+from tests.support.monitoring import monitoring
+from tests.support.processes import get, keeper, until
+from tests.support.world import wad
+
+
+async def test_a_cut_hermes_pages_through_prometheus_and_alertmanager(venue):
+    await venue.agree(
+        await venue.party("taker", 60_000), [await venue.party("maker", 100_000)], window=86_400
+    )
+    async with keeper(venue.config()) as run, monitoring(venue.folder, url := await run.ready()) as watch:
+        venue.prices["USD/MXN"] = wad(19)
+        await until(lambda: watch.query('crx_keeper_accounts{rung="stamped"} == 1'), explain=run.tail)
+        await until(lambda: "heartbeat" in watch.received)
+        assert "page" not in watch.received
+
+        venue.hermes.faults.append("down")
+        await until(lambda: "page" in watch.received, 150, run.tail)
+        assert watch.received["page"] == [
+            {"alertname": "CrxKeeperPriceHeld", "feed": "USD/MXN", "severity": "page"}
+        ]
+        assert [await watch.panels_without_data(board) for board in ("fleet", "book")] == [[], []]
+        assert (await get(url + "/healthz"))[0] == 200
+        _, metrics = await get(url + "/metrics")
+
+    check = await asyncio.to_thread(
+        subprocess.run, ["promtool", "check", "metrics"], input=metrics, capture_output=True, text=True
+    )
+    assert (check.returncode, check.stdout + check.stderr) == (0, "")
+    assert "0x" not in metrics
+    documented = (ROOT / "docs/metrics.md").read_text()
+    assert [
+        name for name in re.findall(r"# TYPE crx_keeper_(\w+)", metrics) if f"`{name}`" not in documented
+    ] == []
+
+
+async def test_systemd_hears_ready_and_the_watchdog(venue):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(path := str(venue.folder / "n"))
+        listener.setblocking(False)
+
+        async def heard():
+            return (await asyncio.wait_for(asyncio.get_running_loop().sock_recv(listener, 1000), 60)).decode()
+
+        async with keeper(venue.config(), env={"NOTIFY_SOCKET": path, "WATCHDOG_USEC": "600000"}) as run:
+            assert await heard() == "READY=1"
+            while (message := await heard()) != "STATUS=leader\nWATCHDOG=1":
+                assert message.endswith("WATCHDOG=1")
+            run.process.terminate()
+            while await heard() != "STOPPING=1":
+                pass
