@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format contracts defences deploy-files docs constraints
+.PHONY: demo test lint bench format contracts defences deploy-files docs constraints
 
 demo: .venv/.runtime
 	$(BIN)/crx-keeper demo
@@ -22,6 +22,13 @@ format: .venv/.development
 
 contracts: .venv/.development
 	$(BIN)/python tools/build_contracts.py
+
+bench: .venv/.development node_modules/.installed
+	for size in 10000 100000 1000000; do \
+	  $(BIN)/python benchmarks/scan.py --agreements $$size && $(BIN)/python benchmarks/crisis.py --agreements $$size || exit 1; \
+	done
+	$(BIN)/python benchmarks/indexing.py
+	$(BIN)/python benchmarks/on_anvil.py
 
 defences: .venv/.development node_modules/.installed
 	$(BIN)/python tools/check_defences.py

@@ -1,8 +1,9 @@
 rule_files: [alerts.yml]
-evaluation_interval: 30s
+evaluation_interval: 1m
 
 tests:
   - name: CrxKeeperActionOverdue, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_oldest_due_seconds{lane="urgent"}', values: '60x5 61x60'}
     alert_rule_test:
@@ -13,6 +14,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "A stamp, close-out or sweep has been due for over a minute.", runbook: "docs/runbook.md#crxkeeperactionoverdue"}
   - name: CrxKeeperBacklogGrowing, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_oldest_due_seconds{lane="routine"}', values: '900x5 901x60'}
     alert_rule_test:
@@ -23,6 +25,7 @@ tests:
           - exp_labels: {"severity": "ticket"}
             exp_annotations: {summary: "Routine work has waited for 15 minutes.", runbook: "docs/runbook.md#crxkeeperbackloggrowing"}
   - name: CrxKeeperDown, page
+    interval: 1m
     input_series:
       - {series: 'up{job="crx-keeper",instance="a"}', values: '1x5 0x60'}
     alert_rule_test:
@@ -33,6 +36,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "No keeper answers.", runbook: "docs/runbook.md#crxkeeperdown"}
   - name: CrxKeeperInstanceDown, ticket
+    interval: 1m
     input_series:
       - {series: 'up{job="crx-keeper",instance="a"}', values: '1x5 0x60'}
     alert_rule_test:
@@ -43,6 +47,7 @@ tests:
           - exp_labels: {"severity": "ticket", "job": "crx-keeper", "instance": "a"}
             exp_annotations: {summary: "One keeper process does not answer.", runbook: "docs/runbook.md#crxkeeperinstancedown"}
   - name: CrxKeeperNoLeader, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_leader{shard="0",agents="all",instance="a"}', values: '1x5 stale'}
       - {series: 'crx_keeper_leader{shard="0",agents="all",instance="b"}', values: '0x60'}
@@ -55,6 +60,7 @@ tests:
           - exp_labels: {"severity": "page", "shard": "0", "agents": "all"}
             exp_annotations: {summary: "No process sends for this shard.", runbook: "docs/runbook.md#crxkeepernoleader"}
   - name: CrxKeeperJournalDown, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="journal_down",level="page"}', values: '_x5 1x60'}
     alert_rule_test:
@@ -65,6 +71,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "The journal cannot be used, so nothing is sent.", runbook: "docs/runbook.md#crxkeeperjournaldown"}
   - name: CrxKeeperChainHalted, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_chain_halted{instance="a"}', values: '1x60'}
       - {series: 'crx_keeper_chain_halted{instance="b"}', values: '0x5 1x60'}
@@ -76,6 +83,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "No keeper has seen a new block.", runbook: "docs/runbook.md#crxkeeperchainhalted"}
   - name: CrxKeeperNotReady, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_ready{instance="a"}', values: '0x60'}
       - {series: 'crx_keeper_ready{instance="b"}', values: '1x5 0x60'}
@@ -87,6 +95,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "No keeper is ready.", runbook: "docs/runbook.md#crxkeepernotready"}
   - name: CrxKeeperAgentFailing, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_agent_passes_total{agent="cure",result="failed"}', values: '0x5 60+60x60'}
     alert_rule_test:
@@ -97,6 +106,7 @@ tests:
           - exp_labels: {"severity": "page", "agent": "cure"}
             exp_annotations: {summary: "An agent keeps raising an error.", runbook: "docs/runbook.md#crxkeeperagentfailing"}
   - name: CrxKeeperPriceHeld, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_price_held{feed="USD/TRY",reason="stale",instance="a"}', values: '1x60'}
       - {series: 'crx_keeper_session_open{feed="USD/TRY"}', values: '0x5 1x60'}
@@ -108,6 +118,7 @@ tests:
           - exp_labels: {"severity": "page", "feed": "USD/TRY"}
             exp_annotations: {summary: "A price is held while a market is open.", runbook: "docs/runbook.md#crxkeeperpriceheld"}
   - name: CrxKeeperCascadeRunningOut, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_cascade_left_seconds', values: '1200-60x20'}
     alert_rule_test:
@@ -118,6 +129,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "A sweep has under 15 minutes left.", runbook: "docs/runbook.md#crxkeepercascaderunningout"}
   - name: CrxKeeperCannotAssert, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="assertion_held",level="info"}', values: '1x60'}
       - {series: 'crx_keeper_notices{code="cannot_assert",level="page"}', values: '_x5 1x60'}
@@ -129,6 +141,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "An insolvent party cannot be asserted.", runbook: "docs/runbook.md#crxkeepercannotassert"}
   - name: CrxKeeperCannotSend, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="budget_spent",level="page"}', values: '_x5 1x60'}
     alert_rule_test:
@@ -139,6 +152,7 @@ tests:
           - exp_labels: {"severity": "page", "code": "budget_spent"}
             exp_annotations: {summary: "Transactions are not landing.", runbook: "docs/runbook.md#crxkeepercannotsend"}
   - name: CrxKeeperNeedsAPerson, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="price_stale",level="page"}', values: '1x60'}
       - {series: 'crx_keeper_notices{code="state_differed",level="page"}', values: '_x5 1x60'}
@@ -150,6 +164,7 @@ tests:
           - exp_labels: {"severity": "page", "code": "state_differed"}
             exp_annotations: {summary: "The fleet has met something that it cannot mend.", runbook: "docs/runbook.md#crxkeeperneedsaperson"}
   - name: CrxKeeperGasLow, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_gas_runway_seconds', values: '100000x200'}
     alert_rule_test:
@@ -160,6 +175,7 @@ tests:
           - exp_labels: {"severity": "ticket"}
             exp_annotations: {summary: "The ether will last under three days.", runbook: "docs/runbook.md#crxkeepergaslow"}
   - name: CrxKeeperGasLow, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_gas_runway_seconds', values: '7200x5 7000x60'}
     alert_rule_test:
@@ -170,6 +186,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "The ether will last under two hours.", runbook: "docs/runbook.md#crxkeepergaslow"}
   - name: CrxKeeperBondShort, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_bond_balance_dollars', values: '1000x5 999x60'}
       - {series: 'crx_keeper_bond_dollars', values: '1000x65'}
@@ -181,6 +198,7 @@ tests:
           - exp_labels: {"severity": "ticket"}
             exp_annotations: {summary: "The account cannot post a bond.", runbook: "docs/runbook.md#crxkeeperbondshort"}
   - name: CrxKeeperCalendarRunningOut, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_calendar_horizon_seconds{feed="USD/CHF"}', values: '200000x60'}
     alert_rule_test:
@@ -191,6 +209,7 @@ tests:
           - exp_labels: {"severity": "ticket"}
             exp_annotations: {summary: "Sessions are published for under three days.", runbook: "docs/runbook.md#crxkeepercalendarrunningout"}
   - name: CrxKeeperCalendarRunningOut, page
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_calendar_horizon_seconds{feed="USD/CHF"}', values: '20000x60'}
     alert_rule_test:
@@ -201,6 +220,7 @@ tests:
           - exp_labels: {"severity": "page"}
             exp_annotations: {summary: "Sessions are published for under six hours.", runbook: "docs/runbook.md#crxkeepercalendarrunningout"}
   - name: CrxKeeperManualCloseOutReady, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="manual_close_out_ready",level="info"}', values: '_x5 1x60'}
     alert_rule_test:
@@ -211,6 +231,7 @@ tests:
           - exp_labels: {"severity": "ticket"}
             exp_annotations: {summary: "A manual close-out is ready.", runbook: "docs/runbook.md#crxkeepermanualcloseoutready"}
   - name: CrxKeeperDegraded, ticket
+    interval: 1m
     input_series:
       - {series: 'crx_keeper_notices{code="node_unusable",level="info"}', values: '1x60'}
     alert_rule_test:
@@ -228,6 +249,7 @@ tests:
           - exp_labels: {"severity": "heartbeat"}
             exp_annotations: {summary: "Prometheus and Alertmanager are alive.", runbook: "docs/runbook.md#crxkeeperheartbeat"}
   - name: A quiet weekend pages nobody, even with Hermes down
+    interval: 1m
     input_series:
       - {series: 'up{job="crx-keeper"}', values: '1x2880'}
       - {series: 'crx_keeper_ready', values: '1x2880'}

@@ -1,9 +1,11 @@
 """A venue on anvil, with a Hermes stand-in over HTTP, in real time."""
 
 import asyncio
+import os
 import secrets
 import time
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
@@ -35,6 +37,9 @@ KEY = new_key()
 KEEPER = KeySigner(KEY).address
 HERMES_KEY = "hermes-key-0123456789"
 RATES = {"USD/MXN": 20, "USD/CHF": 0.9}
+# The package's own launcher would leave anvil running when it is ended.
+_ANVIL_FOLDERS = Path(__file__).parents[2].glob("node_modules/@foundry-rs/anvil-*/bin")
+os.environ["PATH"] = os.pathsep.join([*map(str, _ANVIL_FOLDERS), os.environ["PATH"]])
 ANVIL = ("--gas-limit", "400000000", "--base-fee", "5000000", "--disable-min-priority-fee")
 
 
@@ -111,9 +116,9 @@ class LiveVenue:
 
 
 @asynccontextmanager
-async def live_venue(folder, keeper=KEEPER):
+async def live_venue(folder, keeper=KEEPER, flags=ANVIL):
     async with AsyncExitStack() as stack:
-        url = f"http://127.0.0.1:{stack.enter_context(running_anvil(*ANVIL))}"
+        url = f"http://127.0.0.1:{stack.enter_context(running_anvil(*flags))}"
         node = Node(await stack.enter_async_context(HttpTransport(url, 60)))
         await node.transport.request("anvil_setLoggingEnabled", [False])
         stage = await Stage.build(node, OPERATOR, [PAIRS[symbol] for symbol in RATES])
@@ -123,5 +128,6 @@ async def live_venue(folder, keeper=KEEPER):
         venue.hermes_url = await stack.enter_async_context(
             serving(venue.hermes.app("/hermes"), "127.0.0.1:0")
         )
-        stack.callback(asyncio.create_task(venue.tick()).cancel)
+        venue.ticking = asyncio.create_task(venue.tick())
+        stack.callback(venue.ticking.cancel)
         yield venue

@@ -40,7 +40,8 @@ def text_word(text: str) -> bytes:
 
 def word_text(word: bytes) -> str:
     """A name padded with zeros, or in hex if it is none."""
-    name = word.rstrip(b"\0")
+    if not (name := word.rstrip(b"\0")):
+        return ""
     return name.decode() if all(32 <= byte < 127 for byte in name) else "0x" + name.hex()
 
 

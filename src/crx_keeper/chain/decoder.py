@@ -1,7 +1,8 @@
 """Logs to events. Every field has a fixed size, so a log is one row of words and needs no ABI library."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from operator import call, itemgetter
 from struct import Struct as Layout
 from types import ModuleType
 from typing import Any, NamedTuple, get_type_hints
@@ -10,45 +11,45 @@ from crx_keeper.chain.abi import Entry, signature_hash, word_text
 from crx_keeper.chain.rpc import Malformed
 from crx_keeper.chain.wire import Log
 
-Words = Iterator[bytes]
-Reader = Callable[[Words], Any]
+Word = Callable[[bytes], Any]
+Builder = Callable[[list[Any]], Any]
+"""Makes one field from the values of all the words."""
 
-_WORDS: dict[str, Reader] = {
-    "uint256": lambda words: int.from_bytes(next(words)),
-    "int256": lambda words: int.from_bytes(next(words), signed=True),
-    "bool": lambda words: any(next(words)),
-    # Interned, because a dealer's address is in half of the book.
-    "address": lambda words: sys.intern("0x" + next(words)[12:].hex()),
-    "bytes32": next,
+_WORDS: dict[str, Word] = {
+    "uint256": int.from_bytes,
+    "int256": partial(int.from_bytes, signed=True),
+    "bool": any,
+    "address": lru_cache(maxsize=65_536)(lambda word: "0x" + word[12:].hex()),
+    "bytes32": bytes,
 }
 
 
 class _Kind(NamedTuple):
-    read: Reader
+    words: list[Word]
+    build: Builder
     topics: int
     layout: Layout
 
 
-def _record(fields: list[Entry], record: type) -> tuple[Reader, int]:
-    hints = get_type_hints(record)
+def _record(fields: list[Entry], record: type, words: list[Word]) -> Builder:
+    """Adds to `words` a reader for each word of the record."""
+    hints, start = get_type_hints(record), len(words)
     if list(hints) != [field["name"] for field in fields]:
         raise TypeError(f"{record.__name__} does not have the contract's fields, in its order")
-    parts = [_field(field, field["type"], hints[field["name"]]) for field in fields]
-    readers = [reader for reader, _ in parts]
-    return lambda words: record(*[read(words) for read in readers]), sum(size for _, size in parts)
+    parts = [_field(field, field["type"], hints[field["name"]], words) for field in fields]
+    if all(field["type"] in _WORDS for field in fields):
+        flat = slice(start, len(words))
+        return lambda values: record(*values[flat])
+    return lambda values: record(*[part(values) for part in parts])
 
 
-def _field(field: Entry, kind: str, hint: type) -> tuple[Reader, int]:
-    """A reader, and how many words it takes."""
-    if kind.endswith("]"):
-        inner, _, length = kind[:-1].rpartition("[")
-        (read, size), places = _field(field, inner, hint), range(int(length))
-        return lambda words: tuple([read(words) for _ in places]), size * len(places)
+def _field(field: Entry, kind: str, hint: type, words: list[Word]) -> Builder:
     if kind == "tuple":
-        return _record(field["components"], hint)
-    if kind == "bytes32" and hint is str:
-        return lambda words: word_text(next(words)), 1
-    return _WORDS[kind], 1
+        return _record(field["components"], hint, words)
+    word, _, length = kind.rstrip("]").partition("[")
+    places = range(len(words), len(words) + int(length or 1))
+    words += [word_text if word == "bytes32" and hint is str else _WORDS[word]] * len(places)
+    return itemgetter(*places)  # a tuple, for an array
 
 
 class Decoder:
@@ -56,11 +57,11 @@ class Decoder:
         """Each event has a class of its name in `classes`, with every field but the last: `seq`."""
         self._kinds: dict[bytes, _Kind] = {}
         for name, entry in events.items():
-            read, size = _record(entry["inputs"][:-1], getattr(classes, name))
+            words: list[Word] = []
+            build = _record(entry["inputs"][:-1], getattr(classes, name), words)
             indexed = sum(field["indexed"] for field in entry["inputs"])
-            self._kinds[signature_hash(entry)] = _Kind(
-                read, 1 + indexed, Layout("32s" * (size + 1 - indexed))
-            )
+            layout = Layout("32s" * (len(words) + 1 - indexed))
+            self._kinds[signature_hash(entry)] = _Kind([*words, int.from_bytes], build, 1 + indexed, layout)
 
     def decode(self, log: Log) -> tuple[Any, int]:
         """The event, and its place among all of the contract's logs, from 1."""
@@ -70,5 +71,5 @@ class Decoder:
             raise Malformed(
                 f"log {log.index} of block {log.block_number} is not an event of this kind of venue"
             )
-        words = topics[1:] + kind.layout.unpack(log.data)
-        return kind.read(iter(words)), int.from_bytes(words[-1])
+        values = list(map(call, kind.words, topics[1:] + kind.layout.unpack(log.data)))
+        return kind.build(values), values[-1]

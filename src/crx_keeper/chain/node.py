@@ -1,6 +1,7 @@
 """Typed calls to a node."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import structlog
@@ -14,6 +15,7 @@ __all__ = ["Header", "Log", "Node", "Receipt", "Reverted", "is_pruned"]
 T = TypeVar("T")
 logger = structlog.get_logger()
 
+_PLACE = attrgetter("block_number", "index")
 _NO_OVERRIDES = ("too many", "invalid param", "override", "not supported", "unsupported")
 _PRUNED = (
     "missing trie node",
@@ -58,13 +60,12 @@ class Node:
     async def logs(self, address: str, first: int, last: int) -> list[Log]:
         """One contract's logs in blocks `first` to `last` inclusive, in the chain's order."""
         query = {"address": address, "fromBlock": hex(first), "toBlock": hex(last)}
-        logs = await self._ask("eth_getLogs", [query], wire.logs)
-        if any(log.address != address.lower() or not first <= log.block_number <= last for log in logs):
+        logs, wanted = await self._ask("eth_getLogs", [query], wire.logs), address.lower()
+        if not all(log.address == wanted and first <= log.block_number <= last for log in logs):
             raise Malformed(f"the node gave logs that are not those of {address} in blocks {first}-{last}")
-        by_place = {(log.block_number, log.index): log for log in logs}
-        if len(by_place) != len(logs):
+        if len(set(map(_PLACE, logs))) != len(logs):
             raise Malformed(f"the node gave the same log twice in blocks {first}-{last}")
-        return [by_place[place] for place in sorted(by_place)]
+        return sorted(logs, key=_PLACE)
 
     async def call(
         self,

@@ -3,6 +3,7 @@
 On anything else the readers raise a built-in error, which `Node` turns into Malformed.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -23,7 +24,7 @@ class Header(msgspec.Struct, frozen=True):
     gas_limit: int
 
 
-class Log(msgspec.Struct, frozen=True):
+class Log(msgspec.Struct, frozen=True, gc=False):
     block_number: int
     block_hash: bytes
     tx_hash: bytes
@@ -99,21 +100,40 @@ def header(block: Any) -> Header | None:
     )
 
 
+class _WireLog(msgspec.Struct, rename="camel", gc=False):
+    block_number: str
+    block_hash: str
+    transaction_hash: str
+    log_index: str
+    address: str
+    topics: list[str]
+    data: str
+    removed: bool | None = False
+
+
+# A block's and a transaction's hashes, and the topics, come again and again.
+_known_word = lru_cache(maxsize=4096)(word)
+_known_address = lru_cache(maxsize=16)(address)
+_known_quantity = lru_cache(maxsize=4096)(quantity)
+
+
 def logs(entries: Any) -> list[Log]:
-    if not isinstance(entries, list):
-        raise TypeError("not a list")
+    try:
+        read = msgspec.convert(entries, list[_WireLog])
+    except msgspec.ValidationError:
+        raise TypeError("not a list of logs") from None
     return [
         Log(
-            block_number=quantity(entry["blockNumber"]),
-            block_hash=word(entry["blockHash"]),
-            tx_hash=word(entry["transactionHash"]),
-            index=quantity(entry["logIndex"]),
-            address=address(entry["address"]),
-            topics=tuple(map(word, entry["topics"])),
-            data=octets(entry["data"]),
+            _known_quantity(entry.block_number),
+            _known_word(entry.block_hash),
+            _known_word(entry.transaction_hash),
+            _known_quantity(entry.log_index),
+            _known_address(entry.address),
+            tuple(map(_known_word, entry.topics)),
+            octets(entry.data),
         )
-        for entry in entries
-        if not entry.get("removed")
+        for entry in read
+        if not entry.removed
     ]
 
 

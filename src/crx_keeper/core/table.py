@@ -56,8 +56,7 @@ class Table(Generic[K, V]):
         return self._base.get(key)
 
     def __getitem__(self, key: K) -> V:
-        row = self.get(key)
-        if row is None:
+        if (row := self.get(key)) is None:
             raise KeyError(key)
         return row
 
@@ -66,19 +65,29 @@ class Table(Generic[K, V]):
 
     def put(self, key: K, row: V | None) -> None:
         """None removes the record."""
+        if self._base is not None and not self.watchers:
+            self._rows[key] = row
+            return
+        old = self.get(key)
         if self._history is not None:
-            self._history.changes.append((self, key, self.get(key)))
-        self.restore(key, row)
+            self._history.changes.append((self, key, old))
+        self._set(key, old, row)
 
     def restore(self, key: K, row: V | None) -> None:
-        if self.watchers:
-            old = self.get(key)
-            for watcher in self.watchers:
-                watcher(key, old, row)
+        self._set(key, self.get(key), row)
+
+    def _set(self, key: K, old: V | None, row: V | None) -> None:
+        for watcher in self.watchers:
+            watcher(key, old, row)
         if row is None and self._base is None:
             self._rows.pop(key, None)
         else:
             self._rows[key] = row
+            if old is None:
+                self._on_new(key)
+
+    def _on_new(self, key: K) -> None:
+        """The record is now in memory whole."""
 
     def __iter__(self) -> Iterator[K]:
         return iter(self._rows) if self._base is None else (key for key, _ in self.items())
@@ -125,14 +134,8 @@ class PackedTable(Table[K, V]):
         row: V | None = self._packed.get(key)
         if type(row) is bytes:
             row = self._packed[key] = self._decode(row)
-            self._loosen(key)
+            self._on_new(key)
         return row
-
-    def restore(self, key: K, row: V | None) -> None:
-        is_new = self.get(key) is None
-        super().restore(key, row)
-        if is_new:
-            self._loosen(key)
 
     def load(self, rows: Iterable[tuple[K, V, bytes]]) -> None:
         for key, row, packed in rows:
@@ -146,7 +149,7 @@ class PackedTable(Table[K, V]):
     def items(self) -> Iterator[tuple[K, V]]:
         return ((key, self._decode(row) if type(row) is bytes else row) for key, row in self._packed.items())
 
-    def _loosen(self, key: K) -> None:
+    def _on_new(self, key: K) -> None:
         self._loose.append(key)
         if len(self._loose) > self.MOST_LOOSE:
             oldest = self._loose.popleft()

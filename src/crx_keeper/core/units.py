@@ -61,7 +61,9 @@ def divide_toward_zero(amount: int, divisor: int) -> int:
 
 
 def plus(purse: Purse, token: int, amount: int) -> Purse:
-    return (*purse[:token], purse[token] + amount, *purse[token + 1 :])
+    amounts = list(purse)
+    amounts[token] += amount
+    return tuple(amounts)
 
 
 def decimal_text(amount: int, decimals: int) -> str:

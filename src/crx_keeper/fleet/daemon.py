@@ -1,6 +1,7 @@
 """The fleet as a process."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Callable, Sequence
 
@@ -15,6 +16,11 @@ from crx_keeper.fleet.http import application, serving
 from crx_keeper.tasks import race
 
 logger = structlog.get_logger()
+
+
+def relax_collector() -> None:
+    """Records hold no cycles, and by default Python would look for some every 700 allocations."""
+    gc.set_threshold(100_000, 20, 20)
 
 
 def stop_signal() -> asyncio.Event:
@@ -33,6 +39,7 @@ async def serve(
 ) -> None:
     """Until SIGTERM. What is in flight then is in the journal, and the next start follows it."""
     stop = stop or stop_signal()
+    relax_collector()
     async with connect(config, sends=not dry_run) as parts:
         if dry_run:
             config, parts = parts.unsigned(config)

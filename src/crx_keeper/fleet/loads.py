@@ -74,7 +74,7 @@ class Loader:
         """What would succeed whole, and why each of those that would fail would. The rest can wait."""
         failed: dict[str, str] = {}
         while dues:
-            load = self._pack(dues)
+            load = self.pack(dues)
             fits = len(load.items) <= batch.MAX_ITEMS and batch.size_of(load.items) <= batch.MAX_BYTES
             try:
                 results = await self._simulate(load, sender, now) if fits else None
@@ -98,11 +98,11 @@ class Loader:
         """With only some of its actions. What was enough gas and fee for all is enough for them."""
         if len(dues) == len(load.dues):
             return load
-        smaller = self._pack(dues)
+        smaller = self.pack(dues)
         smaller.value, smaller.gas = load.value, load.gas
         return smaller
 
-    def _pack(self, dues: list[Due]) -> Load:
+    def pack(self, dues: list[Due]) -> Load:
         load, quotes = Load(dues), dict[int, Quote]()
         for due in dues:
             quotes |= {

@@ -26,6 +26,12 @@ def grown(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
     return larger
 
 
+def distinct(values: Ints) -> Ints:
+    """Sorted. Several times faster than `np.unique`, which hashes."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))] if len(ordered) else ordered
+
+
 class Bands:
     def __init__(self) -> None:
         self._feed: Ints = np.zeros(0, np.int8)

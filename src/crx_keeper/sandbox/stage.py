@@ -89,7 +89,7 @@ class Stage:
         self.feeds = (*COLLATERAL_FEEDS, *pairs)
         self.numbers = {feed.symbol: number for number, feed in enumerate(self.feeds)}
         self._by_id = {feed.feed_id: number for number, feed in enumerate(self.feeds)}
-        self._abi, self._token = binding.interface(), Interface("Token")
+        self._abi, self.token = binding.interface(), Interface("Token")
         self._funded = {operator}
 
     @classmethod
@@ -139,8 +139,8 @@ class Stage:
 
     async def mint(self, party: str, token: int, amount: int) -> None:
         account, contract = await self.account(party), self.deployment.tokens[token]
-        await account.send(contract, self._token.encode("mint", party, amount), "a mint")
-        await account.send(contract, self._token.encode("approve", self.address, amount), "an approval")
+        await account.send(contract, self.token.encode("mint", party, amount), "a mint")
+        await account.send(contract, self.token.encode("approve", self.address, amount), "an approval")
 
     async def deposit(self, party: str, amounts: Purse) -> None:
         held = [(token, amount) for token, amount in enumerate(amounts) if amount]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.book import Book
@@ -104,16 +104,29 @@ def _snapped(book: Book, event: ev.Snapped) -> None:
     _feed(book, event.pair, snap=book.feeds[event.pair].mark, snapped_at=event.at)
 
 
-def _credit(book: Book, owner: str, account: int, token: int, amount: int) -> None:
-    if account == OUTSIDE:
-        _venue(book, held=plus(book.venue.held, token, -amount))
-        return
-    purse = plus(book.purse(owner, account), token, amount)
+def _credit(book: Book, owner: str, account: int, token: int, amount: int, turnover: int) -> None:
+    """Most events are moves, so each record is written once."""
+    party = book.party(owner)
     if account == GENERAL:
-        _party(book, owner, general=purse)
-    elif account < OUTSIDE:
-        _side(book, account, owner, sca=purse)
+        general = plus(party.general, token, amount)
+        book.parties.put(
+            owner, replace(party, general=general, turnover=plus(party.turnover, token, turnover))
+        )
+        return
+    if turnover and owner != NOBODY:
+        book.parties.put(owner, replace(party, turnover=plus(party.turnover, token, turnover)))
+    if account < OUTSIDE:
+        agreement = book.agreements[account]
+        first, second = agreement.sides
+        if owner == agreement.terms.parties[0]:
+            first = replace(first, sca=plus(first.sca, token, amount))
+        else:
+            second = replace(second, sca=plus(second.sca, token, amount))
+        book.agreements.put(account, replace(agreement, sides=(first, second)))
+    elif account == OUTSIDE:
+        _venue(book, held=plus(book.venue.held, token, -amount))
     else:
+        purse = plus(book.purse(owner, account), token, amount)
         book.escrow.put((owner, account), None if purse == EMPTY else purse)
 
 
@@ -124,12 +137,11 @@ def _turn_over(book: Book, party: str, token: int, amount: int) -> None:
 
 @_on(ev.Moved)
 def _moved(book: Book, event: ev.Moved) -> None:
-    _credit(book, event.payer, event.source, event.token, -event.amount)
-    _credit(book, event.payee, event.target, event.token, event.amount)
-    signed = -event.amount if event.target == OUTSIDE else event.amount
-    _turn_over(book, event.payee, event.token, signed)
-    if event.payer != event.payee:
-        _turn_over(book, event.payer, event.token, signed)
+    payer, payee, source, target, token, amount = astuple(event)
+    turnover = -amount if target == OUTSIDE else amount
+    alone = payer == payee
+    _credit(book, payer, source, token, -amount, turnover if not alone or source == GENERAL else 0)
+    _credit(book, payee, target, token, amount, turnover if not alone or source != GENERAL else 0)
 
 
 def _count_agreement(book: Book, agreement: Agreement, change: int) -> None:
@@ -186,8 +198,11 @@ def _count_debt(book: Book, agreement: Agreement, debt: int) -> None:
 @_on(ev.Paid)
 def _paid(book: Book, event: ev.Paid) -> None:
     agreement = book.agreements[event.agreement]
-    _count_debt(book, agreement, event.debt)
-    _agreement(book, agreement.id, carry=agreement.carry - event.amount, debt=event.debt)
+    if agreement.debt or event.debt:
+        _count_debt(book, agreement, event.debt)
+    book.agreements.put(
+        agreement.id, replace(agreement, carry=agreement.carry - event.amount, debt=event.debt)
+    )
 
 
 @_on(ev.LegPaid)

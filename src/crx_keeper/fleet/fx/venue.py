@@ -29,7 +29,7 @@ class FxVenue:
     shelves = staticmethod(binding.shelves)
 
     def __init__(self, config: Config, node: Node) -> None:
-        self._policy = config.policy
+        self._policy, self._operator = config.policy, NOBODY
         self.abi = binding.interface()
         self.replica = binding.replica(node, config.venue.address.lower(), self._watch)
 
@@ -44,9 +44,10 @@ class FxVenue:
         return View(self.book, sources, self._policy, account, now, self.screen)
 
     def operator(self) -> str:
-        return next(
-            (name for name, party in self.book.parties.items() if party.roles & Role.OPERATOR), NOBODY
-        )
+        if not self.book.party(self._operator).roles & Role.OPERATOR:
+            operators = (name for name, party in self.book.parties.items() if party.roles >= Role.OPERATOR)
+            self._operator = next(operators, NOBODY)
+        return self._operator
 
     async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
         return examination(await views.outline(reading, account or NOBODY), account, now)

@@ -5,6 +5,7 @@ party's allowances add up to no more than its general balance. So a party whose 
 comfortable, with nothing to pay, and each quiet agreement has a band of prices in which it stays so.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.rules.prices import Last
 from crx_keeper.core.units import BPS, WAD
-from crx_keeper.keepers.bands import Bands, Floats, Ints, grown
-from crx_keeper.keepers.fx.columns import EMPTIED, IN_DEBT, LIVE, Columns
+from crx_keeper.keepers.bands import Bands, Floats, Ints, distinct, grown
+from crx_keeper.keepers.fx.columns import EMPTIED, IN_DEBT, LIVE, STAMPED, Columns
 
 _CORRIDOR = 0.002
 """Collateral counts at this much under its price, so that it is valued again only when it has moved."""
@@ -53,7 +54,7 @@ class Alarms:
             parties = np.arange(len(columns.addresses))
         for party in self._move_shares(parties):
             again.append(np.fromiter(self._book.ids_of(columns.addresses[party]), np.intp))
-        ids = np.unique(np.concatenate(again))
+        ids = distinct(np.concatenate(again))
         ringing = [self._band(ids[at : at + _AT_ONCE]) for at in range(0, len(ids), _AT_ONCE)]
         self.ringing = np.concatenate(ringing) if ringing else ids
 
@@ -67,6 +68,31 @@ class Alarms:
 
     def figures(self, ids: Ints) -> Figures:
         return self._figures(ids)[0]
+
+    def is_worth_moving(self, figures: Figures) -> Ints:
+        """By side: whether a payment or a top-up may be due for its own sake."""
+        ids, owed, cover, required = figures
+        threshold = self.columns.threshold(required) - 1
+        due = (owed >= threshold) | (required - cover >= np.minimum(threshold, required))
+        return np.asarray(due | (self.columns.state[ids] != LIVE)[:, None])
+
+    def can_wait(self, parties: Ints) -> Ints:
+        """Of parties with no stamp or debt: whether their gains are sure to make up what they lack."""
+        columns, books = (
+            self.columns,
+            [self._book.ids_of(self.columns.addresses[party]) for party in parties.tolist()],
+        )
+        owners = np.repeat(np.arange(len(parties)), list(map(len, books)))
+        ids = np.fromiter(chain.from_iterable(books), np.intp, len(owners))
+        figures, loss, *_ = self._figures(ids)
+        own = (np.arange(len(ids)), (columns.parties[ids, 1] == parties[owners]).astype(np.intp))
+        deficit, usable = np.maximum(figures.required - figures.cover, 0)[own], self.usable(parties)
+        gains = np.bincount(owners, np.maximum(-loss[own] - 4 * _ROUNDING, 0), len(parties))
+        lacking = np.bincount(owners, deficit + 4 * _ROUNDING, len(parties))
+        # A side that the general balance alone could not fill is one that a stranger could stamp.
+        pressing = self.is_worth_moving(figures).any(axis=1) | (deficit > usable[owners])
+        is_pressed = np.bincount(owners, pressing, len(parties)) > 0
+        return np.asarray(~is_pressed & (lacking < usable + gains * columns.kept[parties].min(axis=1)))
 
     def _value(self, purses: Floats) -> Floats:
         others = purses[..., 1:] @ self._floors[1:]
@@ -90,7 +116,7 @@ class Alarms:
         old, means = self._share[parties], self.usable(parties) / np.maximum(columns.thresholds[parties], 1)
         fitting = np.where(means < 1 / 32, 0, 2 ** np.floor(np.log2(np.clip(means / 1.5, 1e-9, 1))))
         new = np.where((old > means) | (old < 0) | (fitting > 2 * old), fitting, old)
-        new[columns.stamps[parties, 1:].any(axis=1)] = _STAMPED
+        new[columns.stamps[parties, STAMPED] > 0] = _STAMPED
         self._share[parties] = new
         return list(parties[new != old].tolist())
 

@@ -7,11 +7,11 @@ import numpy as np
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Party
 from crx_keeper.core.units import BPS, DAY, EMPTY, MAX_TIME, SCALE, WAD
-from crx_keeper.keepers.bands import Floats, Ints, grown
+from crx_keeper.keepers.bands import Floats, Ints, distinct, grown
 
 _FLUSH_AT = 4096
 _PER_TOKEN = WAD / np.array(SCALE, float)
-_ENDED = (0,) * 12
+_ENDED = (0,) * 10
 
 LIVE, IN_DEBT, WOUND_UP, EMPTIED = 1, 2, 3, 4
 """An agreement's state. Emptied is wound up with nothing owing, and not yet ended."""
@@ -81,7 +81,7 @@ class Columns:
         self.flush()
         written, self._written = self._written, ([], [])
         agreements, parties = (np.concatenate(each) if each else np.zeros(0, np.intp) for each in written)
-        return agreements, np.unique(parties)
+        return agreements, distinct(parties)
 
     def threshold(self, required: Floats) -> Floats:
         return np.maximum(1, np.floor(required * self._threshold_bps / BPS))
@@ -150,7 +150,7 @@ class Columns:
         known = self.numbers
         for each in changed.values():
             if each is None:
-                heads += _ENDED[:10]
+                heads += _ENDED
                 tokens += EMPTY * 3
                 continue
             (one, other), (first, second) = each.terms.parties, each.sides
@@ -194,7 +194,7 @@ class Columns:
         np.add.at(self.thresholds, parties, sign * self.threshold(self.required[ids]).reshape(-1))
         np.add.at(self.notional, parties, sign * np.repeat(self.gross[ids], 2))
         np.add.at(self.stamps.reshape(-1), 3 * parties + self.rung[ids].reshape(-1), np.int32(sign))
-        self._written[1].append(np.unique(parties))
+        self._written[1].append(distinct(parties))
 
 
 def _floats(values: list[int]) -> Floats:

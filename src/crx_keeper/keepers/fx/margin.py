@@ -1,11 +1,14 @@
 """Variation margin: pays what is owed, refills SCAs, and re-trues each agreement once a day."""
 
-from crx_keeper.core.actions import Action, Notice, Plan, Urgency
+from itertools import takewhile
+
+from crx_keeper.core.actions import Action, Call, Notice, Plan, Urgency
 from crx_keeper.core.fx.rules import values
 from crx_keeper.core.fx.rules.prices import Last
 from crx_keeper.core.units import Role, dollars
 from crx_keeper.keepers.fx import retrue
 from crx_keeper.keepers.fx.judgement import Judgement, party_key
+from crx_keeper.keepers.fx.market import feeds_of
 from crx_keeper.keepers.fx.settlement import Settlement
 from crx_keeper.keepers.fx.standing import Exposure, Standing, exposure_of
 from crx_keeper.keepers.fx.view import View
@@ -42,12 +45,13 @@ def _routine(view: View, party: str, each: Exposure) -> Action | None:
     pays = each.owed >= threshold or each.cover < 0 or not (agreement.live or each.gain)
     if not (pays or each.deficit >= threshold) or view.triage.is_halted(each.counterparty):
         return None
-    settlement = Settlement(view, party, exact=True)
-    if pays:
-        settlement.pay(agreement)
-    if agreement.live:
-        settlement.top_up(settlement.trial.book.agreements[agreement.id])
-    if not settlement.steps:
+    steps = [Call("pay", (agreement.id,))] if pays else []
+    if each.deficit and agreement.live and (view.has_role(Role.MARGIN) or party == view.account):
+        steps.append(Call("topUp", (agreement.id, party)))
+    feeds = feeds_of(view.book, agreement)
+    if not feeds.isdisjoint(view.market.holds):  # nothing else can make the contract refuse these
+        steps = list(takewhile(Settlement(view, party, exact=True).attempt, steps))
+    if not steps:
         return None
     return Action(
         kind="pay" if pays else "top_up",
@@ -60,8 +64,8 @@ def _routine(view: View, party: str, each: Exposure) -> Action | None:
             "owed": dollars(each.owed),
             "required": dollars(each.required),
         },
-        steps=tuple(settlement.steps),
-        feeds=frozenset(settlement.feeds),
+        steps=tuple(steps),
+        feeds=frozenset(feeds),
     )
 
 

@@ -21,37 +21,33 @@ class Rest(NamedTuple):
     until: int | None
 
 
-def rest_of(book: Book, standing: Standing, now: int, threshold_bps: int, least_gap: int) -> Rest | None:
+def rest_of(book: Book, standing: Standing, now: int, least_gap: int) -> Rest | None:
     """Good while none of its agreements rings, which covers payments, and while no event touches it."""
     exposures, purse = standing.exposures, book.party(standing.party).general
     if any(each.agreement.debt for each in exposures):
         is_spent = not any(purse) and all(not each.agreement.live and each.owed for each in exposures)
         return Rest(_FURTHEST, None) if is_spent and standing.gap < least_gap else None
 
-    rooms, timers = list[int](), list[int | None]()
-    spare = standing.usable - sum(each.deficit for each in exposures)
-    for each in exposures:
-        if each.is_stamped and not each.in_dwell:
-            if any(purse):
-                return None
-            rooms.append(_room_while_stamped(book, standing, each, now, timers))
-            continue
-        excess = each.cover - each.required
-        rooms.append(max(excess, spare) if any(purse) else excess)  # before it is short
-        rooms.append(excess + each.required * threshold_bps // BPS)  # before a top-up is due
-        if each.in_dwell:
-            since = each.agreement.sides[each.side].dwell_from
-            timers.append(clocks.served_at(book, each.agreement, since, book.venue.params.dwell))
-    room, until = min(rooms, default=0) - _ROUNDING, min(filter(None, timers), default=None)
-    if room <= 0 or (until is not None and until <= now):
-        return None
-    # A move shows in a cover, in the gains and in what is owed, and a token's price in what gains are worth.
-    return Rest(min(_FURTHEST, room / (4 * max(1, at_stake(book, standing) + standing.gains))), until)
+    timers = [_dwell_ends(book, each) for each in exposures if each.in_dwell]
+    stamped = [each for each in exposures if each.is_stamped and not each.in_dwell]
+    move = _FURTHEST  # with no side stamped, its agreements' own bands say when it may be short
+    if stamped:
+        rooms = [_room_while_stamped(book, standing, each, timers) for each in stamped]
+        rooms += [each.cover - each.required for each in exposures if each not in stamped]
+        if any(purse) or min(rooms) <= _ROUNDING:
+            return None
+        # A move shows in a cover and in the gains, and a token's price in what the gains are worth.
+        move = min(move, (min(rooms) - _ROUNDING) / (3 * max(1, at_stake(book, standing) + standing.gains)))
+    until = min(filter(None, timers), default=None)
+    return Rest(move, until) if until is None or until > now else None
 
 
-def _room_while_stamped(
-    book: Book, standing: Standing, each: Exposure, now: int, timers: list[int | None]
-) -> int:
+def _dwell_ends(book: Book, each: Exposure) -> int | None:
+    since = each.agreement.sides[each.side].dwell_from
+    return clocks.served_at(book, each.agreement, since, book.venue.params.dwell)
+
+
+def _room_while_stamped(book: Book, standing: Standing, each: Exposure, timers: list[int | None]) -> int:
     agreement = each.agreement
     floor = each.required * agreement.terms.floor_bps // BPS
     best = each.posted + standing.gains  # no settlement can lift its cover higher

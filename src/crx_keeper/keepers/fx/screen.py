@@ -9,7 +9,7 @@ from crx_keeper.core.fx.records import Agreement, Feed
 from crx_keeper.core.units import DAY, DOLLAR
 from crx_keeper.keepers.bands import Ints
 from crx_keeper.keepers.fx.alarms import Alarms
-from crx_keeper.keepers.fx.columns import EMPTIED, Columns
+from crx_keeper.keepers.fx.columns import Columns
 from crx_keeper.keepers.fx.focus import Focus, NoHints
 from crx_keeper.keepers.fx.rest import Resting, rest_of
 from crx_keeper.keepers.fx.standing import standing_of
@@ -114,12 +114,15 @@ class Screen:
 
     def _line_up_alarms(self, priced: Book, now: int, changed: Ints) -> None:
         columns, alarms = self.columns, self.alarms
-        ids, owed, cover, required = alarms.figures(alarms.ringing)
+        ids, _, cover, required = figures = alarms.figures(alarms.ringing)
+        routine = alarms.is_worth_moving(figures)
         owners, marked = columns.parties[ids], np.fromiter(self._marked, np.intp, len(self._marked))
         rung, places = np.unique(owners, return_inverse=True)
         lacking = np.bincount(places.reshape(-1), np.maximum(required - cover, 0).reshape(-1), len(rung))
         beyond = np.bincount(places.reshape(-1), np.maximum(-cover, 0).reshape(-1), len(rung))
         strain = lacking - alarms.spare(rung)
+
+        pressed = owners[routine.any(axis=1)].reshape(-1)
 
         self._uneasy, self._insolvent = np.zeros((2, len(columns.addresses)), bool)
         self._uneasy[marked] = self._uneasy[rung[strain > 0]] = True
@@ -128,19 +131,25 @@ class Screen:
         ] = True
         self._uncovered = (owners[cover < 0], np.repeat(ids, 2)[(cover < 0).reshape(-1)])
 
-        resting = self._resting.update(priced, now, np.concatenate([changed, rung]), len(columns.addresses))
+        resting = self._resting.update(
+            priced, now, np.concatenate([changed, pressed, rung[strain > 0]]), len(columns.addresses)
+        )
         self._insolvent[resting] = False
         self.any_insolvent = bool(self._insolvent.any())
         awake = self._uneasy.copy()
         awake[resting] = False
-        urgency = np.zeros(len(awake))
-        urgency[rung] = strain
+        unsure = awake.copy()
+        unsure[marked] = unsure[pressed] = False
+        if len(strained := np.flatnonzero(unsure)):
+            awake[strained[alarms.can_wait(strained)]] = False
         suspects = np.flatnonzero(awake)
-        self._party_rota.line_up(suspects, urgency[suspects])
+        urgency = (
+            np.append(strain, 0)[np.searchsorted(rung, suspects)] * np.isin(suspects, rung)
+            if len(suspects) > PARTIES_IN_A_PASS
+            else None
+        )
+        self._party_rota.line_up(suspects, urgency)
 
-        threshold = columns.threshold(required) - 1
-        routine = (owed >= threshold) | (required - cover >= np.minimum(threshold, required))
-        routine |= (columns.state[ids] == EMPTIED)[:, None]
         routine &= ~(columns.stamps[owners, 1:].any(axis=2) | columns.flags[owners, 0])
         self._line_up_some(self._side_rota, (2 * ids[:, None] + (0, 1))[routine])
 
@@ -159,9 +168,7 @@ class Screen:
         if party not in self._marked or not self._resting.may_rest[party]:
             return False
         policy, standing = self._policy, standing_of(priced, self.columns.addresses[party])
-        rest = rest_of(
-            priced, standing, now, policy.vm_threshold_bps, policy.insolvency_minimum_usdc * DOLLAR
-        )
+        rest = rest_of(priced, standing, now, policy.insolvency_minimum_usdc * DOLLAR)
         if rest is not None:
             pairs = {leg.pair for each in standing.exposures for leg in each.agreement.legs}
             self._resting.add(party, [0, 1, 2, 3, *pairs], self.alarms.prices, *rest)

@@ -59,6 +59,12 @@ class Settlement:
         except Refused:
             return None
 
+    def attempt(self, call: Call) -> bool:
+        events = self.foresee(call)
+        for event in events or ():
+            self.trial.emit(event)
+        return events is not None
+
     def take(self, call: Call, agreement: Agreement, events: list[ev.Event]) -> None:
         self.feeds |= feeds_of(self.trial.book, agreement)
         self.steps.append(call)

@@ -1,0 +1,203 @@
+"""A large FX book, inside a production fleet that has no chain behind it.
+
+There is a party to every ten agreements, and 20 pairs. One dealer is a side of half of the agreements, a
+fifth are in two or three pairs, and one party in five posts USDT. Margins are 500 to 1,000 bps. One side in a
+hundred is within 25 bps of a trigger: nine in ten of those of a payment, and the rest of a stamp.
+"""
+
+import asyncio
+import random
+from collections.abc import Iterable
+from pathlib import Path
+
+from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS
+from crx_keeper.calendar.schedule import ALWAYS_OPEN
+from crx_keeper.chain.node import Header, Node
+from crx_keeper.core.actions import Action
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.apply import apply
+from crx_keeper.core.fx.records import Agreement, Feed, Leg, Mark, Party, Position, Side, Terms, Venue
+from crx_keeper.core.fx.rules.calls import foresee
+from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.sessions import Sessions
+from crx_keeper.core.units import BPS, DAY, DOLLAR, FIRST_PAIR, GENERAL, OUTSIDE, WAD
+from crx_keeper.fleet.config import (
+    ChainConfig,
+    Config,
+    FeedConfig,
+    FleetConfig,
+    HermesConfig,
+    SignerConfig,
+    VenueConfig,
+)
+from crx_keeper.fleet.fleet import Fleet, Parts
+from crx_keeper.oracle.quote import Quote
+from crx_keeper.sandbox.pyth import prove
+from crx_keeper.sandbox.stage import address_of, print_of
+
+START = 1_741_096_800
+KEEPER, DEALER = address_of("keeper"), address_of("dealer")
+HEAD = Header(1, bytes(32), bytes(32), START, 1, 1)
+FEEDS = (*COLLATERAL_FEEDS, *PAIRS.values())
+NEAR_BPS = 25
+
+
+class Venueless:
+    """A fleet whose clock and prices are moved by hand."""
+
+    def __init__(self, folder: Path | None = None, kind: str = "fx") -> None:
+        self.time, self.random = START, random.Random(5)
+        self.prices = [WAD] * FIRST_PAIR + [round(1.6**n * 10**4) * 10**14 for n in range(len(PAIRS))]
+        config = Config(
+            venue=VenueConfig(address=address_of("venue")),
+            signer=SignerConfig(address=KEEPER),
+            chain=ChainConfig(id=1, stall_seconds=0),
+            hermes=HermesConfig(url=""),
+            fleet=FleetConfig(idle_seconds=DAY),
+            feeds={pair: FeedConfig(schedule=ALWAYS_OPEN.text) for pair in PAIRS},
+        )
+        self.fleet = Fleet(config, Parts(self, Node(self), folder=folder))
+        self._planned = asyncio.Event()
+        self.fleet.agenda.listeners.append(self._planned.set)
+
+    def now(self) -> float:
+        return self.time
+
+    @property
+    def book(self):
+        return self.fleet.venue.replica.book
+
+    async def request(self, *_: object) -> dict[str, str]:
+        """All that a restart asks for is the snapshot's block."""
+        numbers = {"number": 1, "timestamp": START, "baseFeePerGas": 1, "gasLimit": 1}
+        return {name: hex(n) for name, n in numbers.items()} | dict.fromkeys(
+            ("hash", "parentHash"), "0x" + "00" * 32
+        )
+
+    def quotes(self) -> list[Quote]:
+        return prove(
+            [print_of(feed, self.time, price) for feed, price in zip(FEEDS, self.prices, strict=True)]
+        )
+
+    def walk(self) -> list[Quote]:
+        self.time += 1
+        for feed in range(FIRST_PAIR, len(FEEDS)):
+            self.prices[feed] = int(self.prices[feed] * (1 + self.random.gauss(0, 1e-4))) // 10**9 * 10**9
+        return self.quotes()
+
+    async def start(self) -> None:
+        fleet = self.fleet
+        fleet.venue.replica.count = fleet.venue.replica.count or 1
+        fleet.indexer.resume(HEAD)
+        fleet.indexer.synced = True
+        self.tasks = [asyncio.create_task(fleet.planner.run_agent(name)) for name in fleet.planner.seats]
+        await self.tick(self.quotes())
+
+    async def next_slice(self) -> bool:
+        """Whether another follows."""
+        self._planned.clear()
+        await self._planned.wait()
+        assert not any(seat.failures for seat in self.fleet.planner.seats.values())
+        return self.fleet.planner.view().focus.has_more
+
+    async def tick(self, quotes: list[Quote]) -> list[Action]:
+        """From a parsed frame to every action that it makes due."""
+        self.fleet.board.offer(quotes)
+        while await self.next_slice():
+            pass
+        return [due.action for due in self.fleet.agenda.due.values()]
+
+
+class BigBook(Venueless):
+    def fill(self, agreements: int) -> None:
+        rng, book, count = self.random, self.book, max(20, agreements // 10)
+        parties = [DEALER, *(address_of(f"party {n}") for n in range(1, count))]
+        sides, margins, notionals, legs = [0] * count, [0] * count, [0] * count, [0] * len(FEEDS)
+        for number in range(1, agreements + 1):
+            first, second = rng.sample(range(1, count), 2)
+            pair = (first * (number % 2), second)
+            agreement = self._agreement(number, tuple(parties[n] for n in pair), [n % 5 == 1 for n in pair])
+            book.agreements.put(number, agreement)
+            for n in pair:
+                sides[n], margins[n] = sides[n] + 1, margins[n] + agreement.sides[0].required
+                notionals[n] += sum(abs(leg.notional) for leg in agreement.legs)
+            for leg in agreement.legs:
+                legs[leg.pair] += 1
+            if number % 10_000 == 0:
+                self.fleet.venue.replica.forget(self.fleet.venue.replica.mark())
+        for n, party in enumerate(parties):
+            general = margins[n] * rng.uniform(0.15, 0.6)
+            if n % 750 == 749:  # their sides are a thousandth of all. About half of each one's lose at a time
+                general = notionals[n] * rng.uniform(0, NEAR_BPS) / 2 / BPS
+            book.parties.put(party, Party(1, agreements=sides[n], general=(int(general), 0, 0, 0)))
+        book.parties.put(KEEPER, Party(30, general=(10**15, 0, 0, 0)))
+        book.settings.put(0, Venue(held=(1, 1, 0, 0), agreements=agreements))
+        sessions = Sessions().add(START - DAY, START + 14 * DAY)
+        for n, feed in enumerate(FEEDS):
+            mark = Mark(self.prices[n], START)
+            book.feeds.put(
+                n,
+                Feed(
+                    n,
+                    feed.feed_id,
+                    feed.symbol,
+                    100,
+                    mark,
+                    sessions=sessions,
+                    horizon=START + 14 * DAY,
+                    legs=legs[n],
+                ),
+            )
+        self.fleet.venue.replica.forget(self.fleet.venue.replica.mark())
+
+    def _agreement(self, number: int, parties: tuple[str, ...], in_usdt: list[bool]) -> Agreement:
+        rng, legs, positions = self.random, [], []
+        bps = rng.randint(500, 1000)
+        for pair in rng.sample(range(FIRST_PAIR, len(FEEDS)), rng.choice((2, 3)) if number % 5 == 0 else 1):
+            notional, long, rate = rng.randint(100, 2000) * 1000 * DOLLAR, rng.randrange(2), self.prices[pair]
+            signed = -notional if long else notional
+            legs.append(Leg(pair, signed, signed * rate, (bps * notional * rate,) * 2))
+            positions.append(
+                (
+                    number,
+                    Position(
+                        number, pair, long, notional, rate, (bps, bps), START + 90 * DAY, START + 92 * DAY
+                    ),
+                )
+            )
+        gross = sum(abs(leg.notional) for leg in legs)
+        required, is_near = gross * bps // BPS, rng.random() < 0.018
+        owed = required // 10 - int(gross * rng.uniform(0, NEAR_BPS) / BPS) if is_near else 0
+        purses = ((0, required * 100 // 99 + 1, 0, 0) if usdt else (required, 0, 0, 0) for usdt in in_usdt)
+        return Agreement(
+            id=number,
+            terms=Terms(parties, (0, rng.choice((0, DAY)))),
+            sides=tuple(Side(required, sca=purse) for purse in purses),
+            legs=tuple(legs),
+            carry=owed * rng.choice((1, -1)),
+            margined_at=START,
+            positions=tuple(positions),
+        )
+
+    def events_of(self, actions: Iterable[Action]) -> list[ev.Event]:
+        """What the chain would log. A party that is found short wires in a fifth of its margin."""
+        trial = Trial(self.book, self.time, KEEPER)
+        for action in actions:
+            for feed in action.feeds:
+                if trial.book.feeds[feed].mark.published < self.time:
+                    trial.emit(ev.Marked(feed, self.prices[feed], self.time))
+            try:
+                for call in (call for call in action.steps if call.function != "mark"):
+                    for event in foresee(trial, call):
+                        trial.emit(event)
+            except Refused:
+                continue
+            if action.key.startswith("party:"):
+                party = action.figures["party"]
+                wired = sum(each.sides[0].required for each in trial.book.agreements_of(party)) // 5
+                trial.emit(ev.Moved(party, party, OUTSIDE, GENERAL, 0, wired))
+        return trial.events
+
+    def land(self, events: Iterable[ev.Event]) -> None:
+        for event in events:
+            apply(self.book, event)

@@ -1,0 +1,47 @@
+"""What the benchmarks share."""
+
+import argparse
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from crx_keeper.fleet import logs
+from crx_keeper.fleet.daemon import relax_collector
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # the rigs in tests/support serve here too
+logs.configure("error", "text")
+relax_collector()
+
+
+def arguments(description: str | None, **defaults: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--json", action="store_true")
+    for name, default in defaults.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    return parser.parse_args()
+
+
+def report(figures: Mapping[str, float | None], as_json: bool) -> None:
+    rounded = {name: round(value, 3) if value else value for name, value in figures.items()}
+    print(
+        json.dumps(rounded) if as_json else "\n".join(f"{name:32}{value}" for name, value in rounded.items()),
+        flush=True,
+    )
+
+
+def percentile(values: Sequence[float], percent: int) -> float:
+    """By the nearest rank."""
+    return sorted(values)[-(-len(values) * percent // 100) - 1]
+
+
+def milliseconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return 1000 * (time.perf_counter() - began)
+
+
+def peak_rss_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -1,0 +1,112 @@
+"""Indexing, from a node's JSON to the screened book, beside web3.py's decoder. And requests while idle."""
+
+import asyncio
+import gc
+import json
+
+import msgspec
+from common import arguments, milliseconds, report
+from eth_utils import event_abi_to_log_topic
+from web3 import Web3
+from web3._utils.events import get_event_data
+from web3._utils.method_formatters import log_entry_formatter
+
+from crx_keeper.chain.fx import binding
+from crx_keeper.chain.node import Node
+from crx_keeper.core.fx.records import Terms
+from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, VenueConfig
+from crx_keeper.fleet.fleet import Fleet, Parts
+from crx_keeper.sandbox.stage import Deal
+from crx_keeper.sandbox.virtual import run_virtual
+from tests.support.rig import Rig
+from tests.support.world import OPERATOR, TUESDAY, World, done
+
+
+def fill(world: World, agreements: int) -> list[str]:
+    dealer, takers = world.party("dealer", 10**11), [world.party(f"taker {n}", 10**9) for n in range(50)]
+    sides = [(dealer, takers[n % 50]) for n in range(agreements)]
+    done(
+        world.stage.strike(
+            Deal(p, what) for n, p in enumerate(sides, 1) for what in (Terms(p), world.position(n))
+        )
+    )
+    return [taker for _, taker in sides]
+
+
+class Recorded:
+    """Answers as a socket would, with bytes to parse."""
+
+    def __init__(self, world: World) -> None:
+        self._node, self.answers = world.node.transport, {}
+
+    async def request(self, method, params):
+        if (key := f"{method} {params}") not in self.answers:
+            self.answers[key] = msgspec.json.encode(await self._node.request(method, params))
+        return msgspec.json.decode(self.answers[key])
+
+
+def indexing(agreements: int) -> dict[str, float]:
+    world = World()
+    takers = fill(world, agreements)
+    for price in (19.9, 19.8, 19.7):
+        world.push(mxn=price)
+        for start in range(0, agreements, 50):
+            lot = list(enumerate(takers, 1))[start : start + 50]
+            done(
+                world.stage.call(
+                    OPERATOR,
+                    *(
+                        call
+                        for n, _ in lot
+                        for call in (("pay", n), ("topUp", n, world.book.agreements[n].terms.parties[0]))
+                    ),
+                )
+            )
+    config = Config(
+        venue=VenueConfig(address=world.stage.address),
+        chain=ChainConfig(id=31337),
+        hermes=HermesConfig(url=""),
+    )
+    node, times = Recorded(world), []
+    gc.freeze()  # the embedded chain's objects are not the keeper's to collect
+    for _ in range(4):  # the first records
+        fleet = Fleet(config, Parts(world.clock, Node(node)))
+        times.append(
+            milliseconds(lambda fleet=fleet: (asyncio.run(fleet.indexer.sync()), fleet.planner.view()))
+        )
+
+    logs = json.loads(max(node.answers.values(), key=len))
+    sample, codec = logs[:: max(1, len(logs) // 5000)], Web3().codec
+    events = {event_abi_to_log_topic(entry): entry for entry in binding.interface().events.values()}
+    theirs = milliseconds(
+        lambda: [
+            get_event_data(codec, events[log["topics"][0]], log) for log in map(log_entry_formatter, sample)
+        ]
+    )
+    ours = 1000 * fleet.indexer.logs_applied / sorted(times[1:])[1]
+    return {
+        "events": fleet.indexer.logs_applied,
+        "events_per_s": ours,
+        "web3_events_per_s": 1000 * len(sample) / theirs,
+    }
+
+
+async def idle_requests(clock, agreements: int) -> int:
+    """In five minutes, with a block each second."""
+    rig = Rig(clock)
+    fill(rig, agreements)
+    async with rig.running() as fleet:
+        await asyncio.sleep(30)
+        before = fleet.failover.requests.total()
+        await asyncio.sleep(300)
+        return fleet.failover.requests.total() - before
+
+
+if __name__ == "__main__":
+    asked = arguments(__doc__, agreements=5000)
+    figures = indexing(asked.agreements)
+    for size in (asked.agreements // 50, asked.agreements // 5, 2 * asked.agreements):
+        figures[f"idle_requests_at_{size}"] = run_virtual(
+            TUESDAY, lambda clock, size=size: idle_requests(clock, size)
+        )
+    report(figures, asked.json)

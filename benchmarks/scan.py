@@ -1,0 +1,71 @@
+"""An ordinary tick over a large book, beside an exact full pass and a NumPy one."""
+
+import asyncio
+import time
+from functools import partial
+
+import numpy as np
+from big_book import KEEPER, BigBook
+from common import arguments, milliseconds, peak_rss_mb, percentile, report
+
+from crx_keeper.keepers.fx.roster import AGENTS
+from crx_keeper.keepers.fx.view import View
+
+
+def numpy_pass(columns, posted, general, prices) -> int:
+    """The least that a full scan in floats must do. Collateral is valued beforehand, untimed."""
+    values = columns.leg_notional - columns.leg_foreign / prices[columns.leg_pair]
+    net, found = columns.carry + np.bincount(columns.leg_agreement, values, len(columns.carry)), 0
+    lacking = np.zeros(len(general))
+    for side, loss in enumerate((-net, net)):
+        owed, required = np.maximum(loss, 0), columns.required[:, side]
+        found += np.count_nonzero(owed * 10 > required)
+        lacking += np.bincount(
+            columns.parties[:, side], np.maximum(required + owed - posted[side], 0), len(general)
+        )
+    return found + np.count_nonzero(lacking > general)
+
+
+def exact_pass(big: BigBook) -> set[str]:
+    seen = big.fleet.planner.view()
+    view = View(big.book, seen.sources, seen.policy, KEEPER, big.time)
+    return {action.key for agent in AGENTS.values() for action in agent(view).actions}
+
+
+async def main(agreements: int, ticks: int) -> dict[str, float]:
+    big, times, planned, upkeep = BigBook(), [], 0, 0.0
+    big.fill(agreements)
+    await big.start()
+    actions = await big.tick(big.walk())  # whatever the book starts with is dealt with first
+    for _ in range(ticks):
+        upkeep = milliseconds(partial(big.land, big.events_of(actions)))
+        quotes, began = big.walk(), time.perf_counter()
+        actions = await big.tick(quotes)
+        times.append((1000 * (time.perf_counter() - began), upkeep))
+        planned += len(actions)
+    rss, screen, plain = peak_rss_mb(), big.fleet.venue.screen, [tick for tick, _ in times]
+
+    posted = [screen.columns.posted[:, side].sum(axis=1) for side in (0, 1)]
+    scan = partial(
+        numpy_pass, screen.columns, posted, screen.columns.general.sum(axis=1), screen.alarms.prices
+    )
+    numpy_ms, due = percentile([milliseconds(scan) for _ in range(9)], 50), set()
+    exact_ms = milliseconds(lambda: due.update(exact_pass(big)))
+    return {
+        "agreements": agreements,
+        "tick_p50_ms": percentile(plain, 50),
+        "tick_p99_ms": percentile(plain, 99),
+        "exact_scan_ms": exact_ms,
+        "numpy_scan_ms": numpy_ms,
+        "rss_mb": rss,
+        "missed": len(due - {action.key for action in actions}),
+        "checked": len(due),
+        "actions_per_tick": planned / ticks,
+        "with_events_p50_ms": percentile([sum(both) for both in times], 50),
+        "with_events_p99_ms": percentile([sum(both) for both in times], 99),
+    }
+
+
+if __name__ == "__main__":
+    asked = arguments(__doc__, agreements=1_000_000, ticks=600)
+    report(asyncio.run(main(asked.agreements, asked.ticks)), asked.json)
