@@ -16,7 +16,7 @@ from crx_keeper.chain.node import Header, Node
 from crx_keeper.core.actions import Action
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.apply import apply
-from crx_keeper.core.fx.records import Agreement, Feed, Leg, Mark, Party, Position, Side, Terms, Venue
+from crx_keeper.core.fx.records import Agreement, Feed, Held, Leg, Mark, Party, Position, Side, Terms, Venue
 from crx_keeper.core.fx.rules.calls import foresee
 from crx_keeper.core.fx.rules.trial import Refused, Trial
 from crx_keeper.core.fx.sessions import Sessions
@@ -32,8 +32,8 @@ from crx_keeper.fleet.config import (
 )
 from crx_keeper.fleet.fleet import Fleet, Parts
 from crx_keeper.oracle.quote import Quote
-from crx_keeper.sandbox.pyth import prove
-from crx_keeper.sandbox.stage import address_of, print_of
+from crx_keeper.sandbox.pyth import print_of, prove
+from crx_keeper.sandbox.stage import address_of
 
 START = 1_741_096_800
 KEEPER, DEALER = address_of("keeper"), address_of("dealer")
@@ -76,13 +76,15 @@ class Venueless:
 
     def quotes(self) -> list[Quote]:
         return prove(
-            [print_of(feed, self.time, price) for feed, price in zip(FEEDS, self.prices, strict=True)]
+            [print_of(feed.feed_id, self.time, price) for feed, price in zip(FEEDS, self.prices, strict=True)]
         )
 
-    def walk(self) -> list[Quote]:
+    def walk(self, bps: int = 1) -> list[Quote]:
         self.time += 1
         for feed in range(FIRST_PAIR, len(FEEDS)):
-            self.prices[feed] = int(self.prices[feed] * (1 + self.random.gauss(0, 1e-4))) // 10**9 * 10**9
+            self.prices[feed] = (
+                int(self.prices[feed] * (1 + self.random.gauss(0, bps / BPS))) // 10**9 * 10**9
+            )
         return self.quotes()
 
     async def start(self) -> None:
@@ -156,9 +158,9 @@ class BigBook(Venueless):
         for pair in rng.sample(range(FIRST_PAIR, len(FEEDS)), rng.choice((2, 3)) if number % 5 == 0 else 1):
             notional, long, rate = rng.randint(100, 2000) * 1000 * DOLLAR, rng.randrange(2), self.prices[pair]
             signed = -notional if long else notional
-            legs.append(Leg(pair, signed, signed * rate, (bps * notional * rate,) * 2))
+            legs.append(Leg(pair, signed, signed * rate, (bps * notional * rate,) * 2, 1))
             positions.append(
-                (
+                Held(
                     number,
                     Position(
                         number, pair, long, notional, rate, (bps, bps), START + 90 * DAY, START + 92 * DAY
@@ -176,6 +178,8 @@ class BigBook(Venueless):
             legs=tuple(legs),
             carry=owed * rng.choice((1, -1)),
             margined_at=START,
+            next_fixing=START + 90 * DAY,
+            gross=gross,
             positions=tuple(positions),
         )
 

@@ -45,6 +45,9 @@ async def main(agreements: int, ticks: int) -> dict[str, float]:
         planned += len(actions)
     rss, screen, plain = peak_rss_mb(), big.fleet.venue.screen, [tick for tick, _ in times]
 
+    # One tick of five times the size, so that the exact pass has something to find.
+    big.land(big.events_of(actions))
+    actions = await big.tick(big.walk(bps=5))
     posted = [screen.columns.posted[:, side].sum(axis=1) for side in (0, 1)]
     scan = partial(
         numpy_pass, screen.columns, posted, screen.columns.general.sum(axis=1), screen.alarms.prices

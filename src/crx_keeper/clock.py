@@ -23,3 +23,8 @@ class WallClock:
 def iso(instant: float) -> str:
     """An instant in the form that all output uses: 2025-03-04T18:00:00Z."""
     return datetime.fromtimestamp(int(instant), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def minute(instant: float) -> str:
+    """For a table: 2025-03-04 18:00."""
+    return iso(instant)[:16].replace("T", " ")

@@ -7,8 +7,11 @@ from hypothesis import Phase as Stage
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from msgspec.structs import replace
 
 from crx_keeper.chain.abi import Interface
+from crx_keeper.chain.deployment import send_batch
+from crx_keeper.chain.fx import binding
 from crx_keeper.core.actions import Call
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.records import Terms
@@ -16,13 +19,15 @@ from crx_keeper.core.fx.rules.calls import foresee
 from crx_keeper.core.fx.rules.tier2 import Seen
 from crx_keeper.core.fx.rules.trial import Refused, Trial
 from crx_keeper.core.units import BOND, DAY, GENERAL, MAX_TIME, NOBODY, WAD, Phase
+from crx_keeper.sandbox.pyth import build_update
+from crx_keeper.sandbox.stage import DevAccount
 from tests.support.world import CHF, MXN, OPERATOR, World, done, usd
 
 # Each rule draws one seed. Hypothesis's own choices favour the smallest values, which never reach a default.
 seeds = st.integers(0, 2**32).map(random.Random)
 TOKEN = Interface("Token")
 LADDER = ("topUp", "stamp", "startCure", "breakCure", "clear", "closeOut", "sweep", "seize", "distribute")
-CASCADE = ("sweep", "resolve", "seize", "distribute")
+CASCADE = ("sweep", "resolve", "seize", "distribute", "stepIn")
 CSAS = [(0, 100, 800, 200), (0, 10_000, 500, 0), (10_000, 0, 1500, 300)]
 seen = Counter()
 
@@ -54,6 +59,7 @@ class Venue(RuleBasedStateMachine):
             )
             for i in range(4)
         ]
+        self.rich = world.party("rich")
         for _ in range(5):
             self.deal(rng)
 
@@ -80,6 +86,7 @@ class Venue(RuleBasedStateMachine):
     def check_who_pays(self, function, accused, agreement, before, events):
         """The estate and the fund. In the sweep, also the counterparty, but only what it owes there."""
         payers = {accused, NOBODY} | ({agreement.facing(accused)} if function == "sweep" else set())
+        payers |= {event.maker for event in events if isinstance(event, ev.SteppedIn)}  # it bid to
         after = holdings(self.world.book)
         assert {owner for (owner, token), held in before.items() if after[owner, token] < held} <= payers
         for event in events:
@@ -90,11 +97,18 @@ class Venue(RuleBasedStateMachine):
 
     def check_any_order(self, party):
         world, endings = self.world, []
+        if any(
+            each.awaits_fixing(world.book.cascades[party].asserted_at)
+            for each in world.book.agreements_of(party)
+        ):
+            raise AssertionError("a sweep passed an agreement that had no fixing")
         point, numbers = world.rewind_point(), [each.id for each in world.book.agreements_of(party)]
         for order in range(3):
             for function in ("seize", "distribute"):
                 for number in random.Random(f"{order} {function}").sample(numbers, len(numbers)):
                     world.do(OPERATOR, Call(function, (number, party)))
+            while world.book.is_frozen(party):
+                world.do(OPERATOR, Call("stepIn", (party,)))
             book = world.book
             assert book.party(party).defaulted
             endings.append(
@@ -114,6 +128,9 @@ class Venue(RuleBasedStateMachine):
         position = self.world.position(
             agreement.id, rng.choice((MXN, CHF)), rng.choice((0, 1)), notional, bps
         )
+        if rng.random() < 0.4:
+            fixing = self.world.now + rng.choice((50, 2000, 2000, DAY, 3 * DAY))
+            position = replace(position, fixing=fixing, settlement=fixing + rng.choice((1, 1000)))
         self.agree_with_consent(agreement.terms.parties, "bind", position)
 
     @rule(rng=seeds)
@@ -121,7 +138,7 @@ class Venue(RuleBasedStateMachine):
         parties = tuple(rng.sample(self.parties, 2))
         windows, manual = (rng.choice((0, 0, 600)), rng.choice((0, 7200))), (rng.random() < 0.2, False)
         if self.agree_with_consent(parties, "open", Terms(parties, windows, manual, 6000, rng.choice(CSAS))):
-            for _ in range(rng.choice((1, 1, 2))):
+            for _ in range(rng.choice((1, 1, 2, 4))):
                 self.bind(rng, self.world.book.agreements[self.world.book.venue.agreements])
 
     @rule(rng=seeds)
@@ -212,10 +229,42 @@ class Venue(RuleBasedStateMachine):
             )
         self.keep(rng)
 
+    @rule(rng=seeds)
+    def bid(self, rng):
+        maker = rng.choice(self.parties)
+        done(self.world.stage.deposit(self.rich, (usd(30_000), usd(10_000), 0, 0)))
+        self.agree(self.rich, "bid", self.rich, usd(3_000_000), rng.choice((0, 25, 300)))
+        self.agree(
+            rng.choice((maker, maker, OPERATOR)),
+            "bid",
+            maker,
+            rng.choice((0, usd(900_000), 10**14)),
+            rng.choice((0, 25)),
+        )
+
+    def record_fixings(self, rng):
+        world = self.world
+        for agreement in list(world.book.agreements.values()):
+            if agreement.awaits_fixing(world.now):
+                pair, time = agreement.next_to_fix.position.pair, agreement.next_fixing
+                if rng.random() < 0.3:
+                    self.agree(OPERATOR, "setFixing", pair, time, world.prices[pair] + 10**14)
+                else:
+                    update = build_update(
+                        [replace(world.prints([pair])[0], publish_time=time, prev_publish_time=time - 1)]
+                    )
+                    call = binding.interface().encode("proveFixing", pair, time, update)
+                    done(
+                        send_batch(
+                            DevAccount(world.node, OPERATOR), world.stage.address, [call], "a proof", 1
+                        )
+                    )
+
     def candidates(self):
-        calls = [("resolve", party) for party in self.parties]
+        calls = [(name, party) for name in ("resolve", "stepIn") for party in self.parties]
         for agreement in self.world.book.agreements.values():
-            calls.append(("pay", agreement.id))
+            calls += [("pay", agreement.id), ("fix", agreement.id)]
+            calls += [("settle", agreement.id, held.number) for held in agreement.positions]
             calls += [(name, agreement.id, party) for name in LADDER for party in agreement.terms.parties]
         return calls
 
@@ -224,6 +273,7 @@ class Venue(RuleBasedStateMachine):
         """Calls that `core` expects to do something."""
         world = self.world
         for _ in range(rng.choice((1, 2, 4))):
+            self.record_fixings(rng)
             calls = self.candidates()
             rng.shuffle(calls)
             for function, *args in calls:
@@ -276,6 +326,6 @@ def test_the_contracts_and_core_agree_to_the_unit():
     wanted = """
         BreachStamped CureStarted CureBroken BreachCleared ClosedOut LegPaid CalledOff AssertionFailed
         Defaulted NotShort StaleMark StaleCollateral MarketClosed Frozen AboveFloor PricesMoved
-        BalancesMoved HasDebt
+        BalancesMoved HasDebt PositionFixed PositionSettled FixingRecorded AwaitingFixing SteppedIn
     """
     assert [name for name in [*wanted.split(), "waterfall of several"] if not seen[name]] == []

@@ -48,6 +48,7 @@ class Market:
             )
         self.call(OPERATOR, "deposit", 0, self.random.choice((0, 10**11, 10**11)))
         self.emit(*(ev.RolesSet(party, 1) for party in self.parties))
+        self.call(self.parties[0], "bid", self.parties[0], self.random.choice((0, 10**14)), 5)
         self.call(self.parties[0], "deposit", 0, self.random.choice((10**11, 10**13)))
         for _ in range(2 * len(self.parties)):
             self.deal()
@@ -84,7 +85,7 @@ class Market:
         for pair in rng.sample((4, 5, 6), rng.choice((0, 1, 1, 1, 1, 2, 3))):
             for party in parties:
                 self.fund(party, rng.choice((20_000, 20_000, 20_300, 23_000, 40_000)))
-            rate, end = self.prices[pair] * 10**10, self.now + 90 * DAY
+            rate, end = self.prices[pair] * 10**10, self.now + rng.choice((90 * DAY,) * 6 + (500, 3000))
             position = Position(
                 self.book.venue.agreements, pair, rng.randrange(2), 10**12, rate, (200, 200), end, end + 1
             )
@@ -111,6 +112,12 @@ class Market:
             del self.points[rng.randint(max(1, len(self.points) - 8), len(self.points)) :]
             self.history.undo(self.points[-1])
             seen["reorg"] += 1
+        for each in list(self.book.agreements.values()):
+            if (
+                each.awaits_fixing(self.now)
+                and (key := (each.next_to_fix.position.pair, each.next_fixing)) not in self.book.fixings
+            ):
+                self.emit(ev.FixingRecorded(*key, self.prices[key[0]] * 10**10, True))
         self.points.append(self.history.mark())
 
     def view(self, screened):
@@ -166,9 +173,7 @@ def compare(seed):
 def test_the_screen_plans_what_the_full_pass_does(monkeypatch):
     monkeypatch.setattr(PackedTable, "MOST_LOOSE", 8)
     compare()
-    kinds = (
-        "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute retrue"
-    )
+    kinds = "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute retrue fix settle_position step_in"
     assert [kind for kind in [*kinds.split(), "reorg", "resting", "narrowed"] if not seen[kind]] == []
 
 

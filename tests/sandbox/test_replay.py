@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from crx_keeper.sandbox.fx.scenario_file import load_scenario
-from crx_keeper.sandbox.replay import replay
+from crx_keeper.sandbox.fx.script import replay
 from tests.conftest import ROOT
 from tests.support.processes import crx
 

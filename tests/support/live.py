@@ -24,7 +24,8 @@ from crx_keeper.fleet.http import serving
 from crx_keeper.fleet.template import config_text
 from crx_keeper.sandbox.anvil import running_anvil
 from crx_keeper.sandbox.hermes import HermesStandIn
-from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from crx_keeper.sandbox.pyth import print_of
+from crx_keeper.sandbox.stage import Deal, Stage, address_of
 from tests.support.world import OPERATOR, usd, wad
 
 
@@ -68,7 +69,8 @@ class LiveVenue:
 
     def prints(self, now=None):
         return [
-            print_of(f, now or int(time.time()), self.prices.get(f.symbol, wad(1))) for f in self.stage.feeds
+            print_of(f.feed_id, now or int(time.time()), self.prices.get(f.symbol, wad(1)))
+            for f in self.stage.feeds
         ]
 
     async def tick(self):

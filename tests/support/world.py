@@ -13,8 +13,9 @@ from crx_keeper.core.fx.records import Position, Terms
 from crx_keeper.core.units import DAY, DOLLAR, WAD
 from crx_keeper.sandbox.chain import Chain
 from crx_keeper.sandbox.node import EmbeddedNode
+from crx_keeper.sandbox.pyth import print_of
 from crx_keeper.sandbox.revm import Revm
-from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from crx_keeper.sandbox.stage import Deal, Stage, address_of
 
 TUESDAY = int(datetime(2025, 3, 4, 14, tzinfo=UTC).timestamp())
 OPERATOR = address_of("operator")
@@ -88,7 +89,7 @@ class World:
         self._read = self.chain.head.number
 
     def prints(self, feeds):
-        return [print_of(self.stage.feeds[feed], self.now, self.prices[feed]) for feed in feeds]
+        return [print_of(self.stage.feeds[feed].feed_id, self.now, self.prices[feed]) for feed in feeds]
 
     def push(self, **prices):
         self.prices |= {

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli import calendar, deploy, doctor, errands, inspect, rehearse, run, sandbox, simulate
+from crx_keeper.cli import (
+    calendar,
+    deploy,
+    doctor,
+    errands,
+    history,
+    inspect,
+    rehearse,
+    run,
+    sandbox,
+    simulate,
+)
 from crx_keeper.errors import InputError, KeeperError
 
 app = typer.Typer(
@@ -47,8 +58,12 @@ app.command()(inspect.status)
 app.command()(inspect.explain)
 app.command()(errands.close_out)
 app.command()(errands.close_pair)
+app.command()(errands.set_fixing)
 app.command()(deploy.deploy)
 app.command()(rehearse.replay)
+app.command()(rehearse.stress)
+app.command()(history.prices)
+app.command()(history.margin)
 app.command()(simulate.simulate)
 app.add_typer(calendar.app, name="calendar")
 

@@ -68,6 +68,33 @@ def close_pair(
     send(partial(errands.close_pair, pair_named(pair).symbol, end), config_file, key_file, dry_run, as_json)
 
 
+def set_fixing(
+    pair: Annotated[str, typer.Argument(metavar="PAIR", help="Such as USD/INR.")],
+    time: Annotated[str, typer.Argument(metavar="INSTANT", help="The positions' fixing time.")],
+    price: Annotated[
+        str, typer.Argument(metavar="PRICE", help="The rate that the parties' terms fall back on.")
+    ],
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    key_file: KeyFile = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Set a fixing that Pyth cannot prove, as the operator.
+
+    The venue allows it after an hour of open time, or four days. It cannot be undone.
+
+    \b
+    Example:
+      crx-keeper set-fixing USD/INR 2026-03-04T08:00:00Z 87.1234 --key-file operator.key
+    """
+    from crx_keeper.calendar.feeds import pair_named
+    from crx_keeper.fleet.fx import errands
+    from crx_keeper.inputs.values import parse_instant, to_price
+
+    errand = partial(errands.set_fixing, pair_named(pair).symbol, parse_instant(time), to_price(price))
+    send(errand, config_file, key_file, dry_run, as_json)
+
+
 def send(
     errand: Callable[[Any], Action], config_file: Path, key_file: Path | None, dry_run: bool, as_json: bool
 ) -> None:

@@ -1,20 +1,25 @@
-"""`replay` and `demo`."""
+"""`replay`, `demo` and `stress`."""
 
 import json
+import os
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from crx_keeper.cli.options import Json, Verbose
+from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json, Verbose
 from crx_keeper.errors import InputError
 
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page of HTML with charts, too.")]
 Console = Annotated[bool, typer.Option("--console", help="Then play it in the console, until Ctrl-C.")]
 Port = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port.")]
 
 
 def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario, in TOML.")],
+    report: Report = None,
     as_json: Json = False,
     verbose: Verbose = False,
     console: Console = False,
@@ -27,31 +32,42 @@ def replay(
 
     \b
     Example:
-      crx-keeper replay crisis.toml --json
+      crx-keeper replay examples/lira-2018.toml --report lira.html
     """
-    from crx_keeper.cli import story
+    from crx_keeper.cli.productions import production_of
+    from crx_keeper.cli.progress import showing_progress
     from crx_keeper.fleet import logs
-    from crx_keeper.sandbox import replay as engine
+    from crx_keeper.inputs.values import at
     from crx_keeper.sandbox.film import Film
-    from crx_keeper.sandbox.fx.scenario_file import load_scenario
+    from crx_keeper.sandbox.replay import Onlooker, play
     from crx_keeper.sandbox.virtual import LoopClock
 
-    scenario, film = load_scenario(file), Film()
-    logs.configure("info" if verbose else "warning", "text", LoopClock(scenario.start))
-    try:
-        chronicle = engine.replay(scenario, film.record if console else None)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    if report is not None and (
+        report.is_dir() or not os.access(report.parent, os.W_OK) or report.suffix in (".toml", ".csv")
+    ):
+        raise InputError(f"--report: {report} is not a place for a page of HTML")
+    production, film = production_of(file), Film()
+    script = production.script
+    _warn(production.warnings)
+    logs.configure("info" if verbose else "warning", "text", LoopClock(script.start))
+    with at(str(file)), showing_progress(script.start, script.end) as advanced:
+        play(script, Onlooker(film.record if console else lambda _: None, advanced))
     if as_json:
-        print(json.dumps(chronicle.as_json(), indent=2))
+        print(json.dumps(production.as_json(), indent=2))
     else:
-        story.tell(chronicle)
+        production.tell()
+    if report is not None:
+        report.write_text(production.page(), encoding="utf-8")
     if console:
         film.show(port)
 
 
 def demo(
-    as_json: Json = False, verbose: Verbose = False, console: Console = False, port: Port = 9464
+    report: Report = None,
+    as_json: Json = False,
+    verbose: Verbose = False,
+    console: Console = False,
+    port: Port = 9464,
 ) -> None:
     """Replay the Swiss franc shock of January 2015.
 
@@ -60,5 +76,55 @@ def demo(
     """
     from importlib.resources import as_file, files
 
-    with as_file(files("crx_keeper.sandbox") / "demo.toml") as path:
-        replay(path, as_json=as_json, verbose=verbose, console=console, port=port)
+    with as_file(files("crx_keeper.sandbox.fx") / "demo.toml") as path:
+        replay(path, report, as_json, verbose, console, port)
+
+
+def stress(
+    shocks: Annotated[
+        list[str],
+        typer.Argument(metavar="SHOCK...", help="USD/TRY=+20%, USDT=0.9, or all=-5% for every pair."),
+    ],
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Shock this one's opening book instead.")
+    ] = None,
+    wait: Annotated[
+        str, typer.Option(metavar="DURATION", help="Let this long pass too, so that cure windows run.")
+    ] = "0",
+    as_json: Json = False,
+) -> None:
+    """Show what a shock would do to the live book, or to a scenario's.
+
+    It lists who would be stamped, closed out and defaulted, the losses passed on, and the draw on the fund.
+    It starts from the venue's last trusted rates, takes every market as open, and assumes that no one adds
+    money. It sends nothing.
+
+    \b
+    Examples:
+      crx-keeper stress USD/TRY=+20% USDT=0.97 --wait 2d
+      crx-keeper stress USD/CHF=-15% --scenario examples/franc-2015.toml
+    """
+    from crx_keeper.cli import story
+    from crx_keeper.fleet import logs
+    from crx_keeper.inputs.values import at, parse_duration
+    from crx_keeper.sandbox.fx import stress_book
+    from crx_keeper.sandbox.fx.stress import Stress, shocked_prices
+
+    logs.configure("warning", "text")
+    with at("--wait"):
+        seconds = parse_duration(wait)
+    subject = stress_book.of_scenario(scenario) if scenario else stress_book.of_venue(config_file, os.environ)
+    _warn(subject.warnings)
+    Stress(
+        subject.book, shocked_prices(subject.book, shocks), subject.chronicle, subject.policy, subject.now
+    ).run(seconds)
+    if as_json:
+        print(json.dumps(subject.chronicle.as_json() | stress_book.summary(subject.chronicle), indent=2))
+    else:
+        story.tell(subject.chronicle, f"If {' and '.join(shocks)}")
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"crx-keeper: warning: {warning}", file=sys.stderr)

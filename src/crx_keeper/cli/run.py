@@ -15,7 +15,7 @@ def run(
         typer.Option(
             metavar="NAMES",
             help="Run only these, with commas between: price, session, margin, breach, cure, close-out, "
-            "insolvency, sweep.",
+            "insolvency, sweep, settlement.",
         ),
     ] = "",
     dry_run: Annotated[

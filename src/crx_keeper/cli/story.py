@@ -1,61 +1,60 @@
-"""A replay, told to a risk manager."""
+"""A replay or a stress, in a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from rich.text import Text
 
-from crx_keeper.cli.tables import console, money, show_table
-from crx_keeper.clock import iso
-from crx_keeper.core.units import price_text
+from crx_keeper.cli.tables import console, show_table
+from crx_keeper.clock import minute
+from crx_keeper.core.units import WAD, money
+from crx_keeper.sandbox.entry import Line, timeline
+from crx_keeper.sandbox.fx import telling
 from crx_keeper.sandbox.fx.chronicle import Chronicle
-from crx_keeper.sandbox.fx.scenario import Scenario
+from crx_keeper.sandbox.tape import Priced
 
-_LINES = {
-    "breach_stamped": ("stamped", "yellow", "{agreement}: cover {cover} against a required {required}"),
-    "cure_started": ("cure started", "cyan", "{agreement}: cover is back, and must hold for the dwell"),
-    "cure_broken": ("cure broken", "yellow", "{agreement}: short again within the dwell"),
-    "breach_cleared": ("cleared", "green", "{agreement}: cover held"),
-    "closed_out": ("closed out", "red", "{agreement}: cover {cover} against a required {required}"),
-    "insolvency_asserted": ("frozen", "magenta", "{asserter} asserts insolvency, and posts the bond"),
-    "assertion_failed": ("assertion failed", "green", "not proved insolvent: it keeps the bond"),
-    "assertion_called_off": ("called off", "cyan", "the cascade of {by} comes first"),
-    "insolvency_proved": ("insolvent", "red", "owes {shortfall} beyond its SCAs, and has {general} free"),
-    "defaulted": ("defaulted", "bold red", "the waterfall has run"),
-    "event_refused": ("refused", "yellow", "the venue refused its {event}: {reason}"),
-}
-_TRANCHES = ("owed", "from_sca", "from_estate", "from_fund", "unpaid")
-_MOST_PRICES = 20
+_STYLES = {"good": "green", "calm": "cyan", "warn": "yellow", "bad": "red", "price": "dim"}
+_MOST_PRICES, _MOST_ROWS = 20, 200
 
 
-def tell(chronicle: Chronicle) -> None:
-    scenario, out = chronicle.scenario, console()
-    if scenario.title:
-        out.print(scenario.title, style="bold")
-    payments = [entry.amounts["amount"] for entry in chronicle.entries if entry.type == "paid"]
-    out.print(
-        f"{_when(scenario.start)} to {_when(scenario.end)} UTC. The fleet sent {chronicle.transactions} "
-        f"transactions; {len(payments)} payments moved ${money(sum(payments))}. Amounts are in dollars.\n"
+def show_timeline(lines: Iterable[Line], scenario: Priced | None) -> None:
+    ordered = sorted([*(_largest_moves(scenario) if scenario else ()), *lines], key=lambda line: line.time)
+    rows = [(minute(at), who, Text(what, _STYLES[tone]), why) for at, who, what, tone, why in ordered]
+    more = f" (the first {_MOST_ROWS} of {len(rows):,}: --json has all)" if len(rows) > _MOST_ROWS else ""
+    show_table("Timeline" + more, ("UTC", "Who", "What", "Why"), rows[:_MOST_ROWS])
+
+
+def show_headline(title: str, figures: Mapping[str, str]) -> None:
+    console().print(title, style="bold")
+    console().print(
+        ". ".join(f"{name}: {figure}" for name, figure in figures.items()) + ". Amounts are in dollars.\n"
     )
-    rows = sorted([*_prices(scenario), *_ladder(chronicle)], key=lambda row: row[0])
-    show_table("Timeline", ("UTC", "Who", "What", "Why"), ((_when(row[0]), *row[1:]) for row in rows))
-    _waterfalls(chronicle)
+
+
+def tell(chronicle: Chronicle, title: str, scenario: Priced | None = None) -> None:
+    show_headline(title, telling.headline(chronicle))
+    show_timeline(timeline(chronicle.entries, telling.PHRASES), scenario)
+    for party, claims in list(telling.waterfalls(chronicle))[:_MOST_PRICES]:
+        tranches = (f">{place} {telling.TRANCHES[name]}" for place, name in enumerate(claims[0].parts, 1))
+        shown = claims[:-1][:_MOST_ROWS] + claims[-1:]
+        rows = ((claim.claimant, money(claim.owed), *map(money, claim.parts.values())) for claim in shown)
+        show_table(f"Waterfall of {party}", ("Claimant", ">Owed", *tranches), rows)
+    ends = list(chronicle.parties.items())
+    if len(ends) > _MOST_ROWS:
+        ends = sorted(ends, key=lambda each: (-each[1].unpaid, each[1].equity - each[1].equity_at_start))[
+            :_MOST_ROWS
+        ]
     show_table(
-        f"At the end (guarantee fund: {money(scenario.fund)} before, {money(chronicle.fund)} after)",
+        f"At the end (guarantee fund: {money(chronicle.fund_at_start)} before, {money(chronicle.fund)} after)",
         ("Party", "Status", ">Equity before", ">Equity after", ">Left unpaid"),
         (
             (name, end.status, money(end.equity_at_start), money(end.equity), money(end.unpaid))
-            for name, end in chronicle.parties.items()
+            for name, end in ends
         ),
     )
 
 
-def _when(instant: int) -> str:
-    return iso(instant)[:16].replace("T", " ")
-
-
-def _prices(scenario: Scenario) -> list[tuple[int, str, Text, str]]:
-    """The largest moves."""
+def _largest_moves(scenario: Priced) -> list[Line]:
     moves = [
         (100 * (price - before) / before, at, name, price)
         for name, series in scenario.prices.items()
@@ -64,26 +63,6 @@ def _prices(scenario: Scenario) -> list[tuple[int, str, Text, str]]:
     ]
     moves.sort(key=lambda move: -abs(move[0]))
     return [
-        (at, name, Text("price", "dim"), f"{float(price_text(price)):.6g} ({percent:+.2f}%)")
+        Line(at, name, "price", "price", f"{price / WAD:.6g} ({percent:+.2f}%)")
         for percent, at, name, price in moves[:_MOST_PRICES]
     ]
-
-
-def _ladder(chronicle: Chronicle) -> Iterator[tuple[int, str, Text, str]]:
-    for entry in chronicle.entries:
-        if entry.type in _LINES:
-            what, style, why = _LINES[entry.type]
-            amounts = {name: money(amount) for name, amount in entry.amounts.items()}
-            yield entry.time, entry.names["party"], Text(what, style), why.format(**entry.names, **amounts)
-
-
-def _waterfalls(chronicle: Chronicle) -> None:
-    claims = [entry for entry in chronicle.entries if entry.type == "claim_paid" and entry.amounts["owed"]]
-    for party in dict.fromkeys(entry.names["party"] for entry in claims):
-        own = [entry for entry in claims if entry.names["party"] == party]
-        rows = [
-            (entry.names["claimant"], *(money(entry.amounts[part]) for part in _TRANCHES)) for entry in own
-        ]
-        rows.append(("all", *(money(sum(entry.amounts[part] for entry in own)) for part in _TRANCHES)))
-        columns = ("Claimant", ">Owed", ">1 Own SCA", ">2 General balance", ">3 Guarantee fund", ">4 Unpaid")
-        show_table(f"Waterfall of {party}", columns, rows)

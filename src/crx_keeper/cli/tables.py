@@ -7,8 +7,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from crx_keeper.core.units import DOLLAR
-
 _PIPED_WIDTH = 130
 
 
@@ -17,12 +15,6 @@ def console() -> Console:
     return Console(
         markup=False, highlight=False, emoji=False, width=None if probe.is_terminal else _PIPED_WIDTH
     )
-
-
-def money(amount: int) -> str:
-    """To the nearest dollar."""
-    whole = (abs(amount) + DOLLAR // 2) // DOLLAR
-    return f"{'-' if amount < 0 and whole else ''}{whole:,}"
 
 
 def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:

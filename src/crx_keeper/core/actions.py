@@ -44,6 +44,8 @@ class Action(Struct, frozen=True, kw_only=True):
     """Run in order, each only if the one before succeeded."""
     setup: tuple[Call, ...] = ()
     """Calls that many actions may need, run once at the head of a transaction."""
+    proofs: tuple[Call, ...] = ()
+    """Likewise, but each ends with a Pyth update of its own, whose fee it pays."""
     feeds: frozenset[int] = frozenset()
     """The prices that must travel with it."""
     deadline: int | None = None
@@ -61,6 +63,8 @@ class Notice(Struct, frozen=True, kw_only=True):
 class Plan(Struct, kw_only=True):
     actions: list[Action] = []
     notices: list[Notice] = []
+    wants: set[tuple[bytes, int]] = set()
+    """Past prices to fetch: a feed's id, and a time."""
     wake_at: int | None = None
     """When time alone will next make something due."""
 

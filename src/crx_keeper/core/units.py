@@ -22,6 +22,7 @@ TOKEN_FEEDS: Final = ((), (0,), (1,), (2, 3))
 
 FIRST_PAIR: Final = 4
 MAX_LEGS: Final = 8
+MAX_BIDS: Final = 16
 MAX_NOTIONAL: Final = 10**18
 MIN_PRICE: Final = 10**9
 MAX_PRICE: Final = 10**27
@@ -50,6 +51,7 @@ class Phase(IntEnum):
     SWEEPING = 1
     SEIZING = 2
     DISTRIBUTING = 3
+    STEPPING_IN = 4
 
 
 def divide_up(amount: int, divisor: int) -> int:
@@ -79,3 +81,9 @@ def dollars(amount: int) -> str:
 
 def price_text(price: int) -> str:
     return decimal_text(price, 18)
+
+
+def money(amount: int) -> str:
+    """To the nearest dollar."""
+    whole = (abs(amount) + DOLLAR // 2) // DOLLAR
+    return f"{'-' if amount < 0 and whole else ''}{whole:,}"

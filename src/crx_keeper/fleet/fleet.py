@@ -35,6 +35,7 @@ from crx_keeper.fleet.venue import Venue, View
 from crx_keeper.fleet.wallet import Wallet
 from crx_keeper.keepers.sources import Means, Sources
 from crx_keeper.oracle.board import Board
+from crx_keeper.oracle.fixings import Archive, Fixings
 from crx_keeper.oracle.hermes import Hermes
 from crx_keeper.oracle.watcher import Watcher
 from crx_keeper.tasks import together
@@ -54,6 +55,8 @@ class Parts:
     open_journal: Callable[[], Awaitable[Journal]] | None = None
     folder: Path | None = None
     """For snapshots."""
+    archive: Archive | None = None
+    """Of past prices, in place of Hermes."""
 
     def unsigned(self, config: Config) -> tuple[Config, "Parts"]:
         """For a dry run as the signer's account."""
@@ -92,6 +95,8 @@ class Fleet:
             chosen, self.agenda, clock, self.chain_time, self._view, config.fleet.idle_seconds
         )
         self.board = Board(clock, self.planner.changed)
+        self.fixings = Fixings([parts.archive] if parts.archive else parts.hermes, self.planner.changed)
+        self.planner.on_wants = self.fixings.want
         replica, replan = self.venue.replica, self.planner.changed
         self.indexer = Indexer(
             node, address, config.venue.first_block, replica, config.indexer, self._on_advance, clock=clock
@@ -132,6 +137,7 @@ class Fleet:
             "indexer": self._index,
             "auditor": partial(self.auditor.run, config.indexer),
             "dispatcher": self._dispatch,
+            "fixings": self.fixings.run,
         }
         jobs |= {f"agent {name}": partial(self.planner.run_agent, name) for name in self.planner.seats}
         jobs |= {f"hermes {place}": watcher.run for place, watcher in enumerate(self.watchers, 1)}
@@ -177,7 +183,14 @@ class Fleet:
         gas = self.wallet.gas_at_hand(head.base_fee) if self.wallet and head else None
         means = Means(gas, self.config.chain.gas_per_second, self.is_halted)
         sources = Sources(
-            self.board.quote, facts.schedules, self.config.guards, facts.confirmed, means, facts.provisional
+            self.board.quote,
+            facts.schedules,
+            self.config.guards,
+            facts.confirmed,
+            means,
+            facts.provisional,
+            self.fixings.found,
+            self.fixings.lost,
         )
         return self.venue.view(sources, self.account(), now)
 
@@ -195,13 +208,21 @@ class Fleet:
                 watcher.refresh()
         self.dispatcher.conclude()
 
+    async def catch_up(self) -> None:
+        """Once, from the newest snapshot to the node's head."""
+        await self._prepare()
+        await self.indexer.sync()
+
     async def _index(self) -> None:
-        if not self._chain_checked.is_set() or self.indexer.head is None:
+        await self._prepare()
+        await self.indexer.run()
+
+    async def _prepare(self) -> None:
+        if self.indexer.head is None:
             await self._check_chain()
-            self._chain_checked.set()
             if self.snapshots:
                 await self.snapshots.restore(self.parts.node)
-        await self.indexer.run()
+        self._chain_checked.set()
 
     async def _check_chain(self) -> None:
         node, chain, venue = self.parts.node, self.config.chain, self.config.venue

@@ -30,7 +30,8 @@ class Load:
     """Of each item, as a person would read it."""
     needs: list[list[int]] = field(default_factory=list)
     """For each action, the items that must succeed."""
-    blobs: list[bytes] = field(default_factory=list)
+    paid_for: list[list[bytes]] = field(default_factory=list)
+    """The updates of each call to Pyth."""
     value: int = 0
     gas: int = 0
 
@@ -108,29 +109,37 @@ class Loader:
             quotes |= {
                 feed: due.prices.quotes[feed] for feed in due.action.feeds if feed in due.prices.quotes
             }
-        if quotes:
-            load.blobs = assemble(quotes.values())
-            load.items.append(Item(pyth.update_call(load.blobs)))
-            load.names.append(_UPDATE)
 
         def add(call: Call, *, chained: bool = False) -> int:
             load.items.append(Item(self._abi.encode(call.function, *call.args), chained))
             load.names.append(str(call))
             return len(load.items) - 1
 
+        # These come first, since the update takes all the ether that is left.
+        setup = {
+            call: add(call) for call in dict.fromkeys(call for due in dues for call in due.action.proofs)
+        }
+        load.paid_for = [[blob] for call in setup if isinstance(blob := call.args[-1], bytes)]
+        update = [len(load.items)]
+        if quotes:
+            load.paid_for.append(assemble(quotes.values()))
+            load.items.append(Item(pyth.update_call(load.paid_for[-1])))
+            load.names.append(_UPDATE)
         marks = {feed: add(Call("mark", (feed,))) for feed in sorted(quotes)}
-        setup = {call: add(call) for call in dict.fromkeys(call for due in dues for call in due.action.setup)}
+        setup |= {
+            call: add(call) for call in dict.fromkeys(call for due in dues for call in due.action.setup)
+        }
         for due in dues:
             carried = [marks[feed] for feed in sorted(due.action.feeds) if feed in marks]
             steps = [add(call, chained=bool(i)) for i, call in enumerate(due.action.steps)]
-            load.needs.append(
-                [0][: len(carried)] + carried + [setup[call] for call in due.action.setup] + steps
-            )
+            shared = [setup[call] for call in (*due.action.proofs, *due.action.setup)]
+            load.needs.append(update[: len(carried)] + carried + shared + steps)
         return load
 
     async def _simulate(self, load: Load, sender: str, now: int) -> list[ItemResult]:
-        if load.blobs:
-            load.value = await pyth.update_fee(self._node, load.dues[0].prices.pyth, load.blobs)
+        load.value = sum(
+            [await pyth.update_fee(self._node, load.dues[0].prices.pyth, blobs) for blobs in load.paid_for]
+        )
         # With the cap as its gas: a node would let a call use three times as much.
         returned = await self._node.call(
             self._venue, load.data, sender=sender, value=load.value, gas=MAX_GAS, at_time=now

@@ -1,7 +1,7 @@
 """Runs each agent as its own task, on one shared view, whenever the state, a price or a timer says so."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +50,7 @@ class Planner:
         self._agenda, self._clock, self._idle_seconds = agenda, clock, idle_seconds
         self._chain_time, self._make_view = chain_time, make_view
         self._view: View | None = None
+        self.on_wants: Callable[[Iterable[tuple[bytes, int]]], None] = lambda _: None
         self.seats = {name: Seat(plan) for name, plan in agents.items()}
 
     def changed(self) -> None:
@@ -109,6 +110,7 @@ class Planner:
             return
         wall = self._clock.now()
         seat.passes, seat.last_good_pass, seat.error = seat.passes + 1, wall, None
+        self.on_wants(plan.wants)
         self._agenda.offer(name, plan, view)
         plan.wake(view.market.changes_at)
         pause = self._idle_seconds if plan.wake_at is None else max(plan.wake_at - view.now, 1) - wall % 1

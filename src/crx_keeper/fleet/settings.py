@@ -34,11 +34,13 @@ MAX_SECRET_BYTES = 65_536
 _NEVER_IN_THE_FILE = (("signer", "key"), ("signer", "password"), ("hermes", "key"))
 
 
-def load_config(path: Path, environment: Mapping[str, str], key_file: Path | None = None) -> Config:
+def load_config(
+    path: Path, environment: Mapping[str, str], key_file: Path | None = None, *, unsigned: bool = False
+) -> Config:
     """Paths come back absolute, and each secret in the key without `_file`."""
     config, where = _read(path, environment)
-    if key_file is not None:
-        config = replace(config, signer=SignerConfig(key_file=str(key_file.resolve())))
+    if key_file or unsigned:
+        config = replace(config, signer=SignerConfig(key_file=str(key_file.resolve()) if key_file else None))
     with at(where):
         return _resolved(config, path.resolve().parent)
 

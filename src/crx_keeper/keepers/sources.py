@@ -29,3 +29,5 @@ class Sources:
     means: Means = field(default_factory=Means)
     provisional: frozenset[str] = frozenset()
     """The schedules that may be out of date: they extend the venue's sessions, and correct none."""
+    fixings: Mapping[tuple[bytes, int], Quote] = field(default_factory=dict)
+    lost_fixings: Mapping[tuple[bytes, int], str] = field(default_factory=dict)

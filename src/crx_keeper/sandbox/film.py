@@ -21,7 +21,7 @@ class Film:
         self._frames: list[Json] = []
         self._logs = 0
 
-    def record(self, fleet: Fleet, _: object) -> None:
+    def record(self, fleet: Fleet) -> None:
         """A frame for each change on the chain."""
         if fleet.sender and fleet.venue.replica.count != self._logs and len(self._frames) < MOST_FRAMES:
             self._logs = fleet.venue.replica.count

@@ -38,13 +38,15 @@ class HermesStandIn:
         self.unentitled: list[bytes] = []
         self.requests = 0
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
+        self._archive: deque[Sequence[Quote]] = deque(maxlen=KEPT_FRAMES)
         self._streams: list[asyncio.Queue[Frame | str]] = []
 
     def publish(self, prints: Sequence[Print]) -> None:
         self.relay(prove(prints))
 
-    def relay(self, quotes: Sequence[Quote]) -> None:
-        """A feed that is left out keeps its last price, as in a closed market."""
+    def relay(self, quotes: Sequence[Quote], archived: Sequence[Quote] = ()) -> None:
+        """A feed that is left out keeps its last price, as in a closed market. History may be told otherwise."""
+        self._archive.append(archived or quotes)
         frames = self._frames
         frames.append((frames[-1] if frames else {}) | {quote.feed_id: quote for quote in quotes})
         for stream in self._streams:
@@ -103,7 +105,7 @@ class HermesStandIn:
         return Reply(200, self._json(frame, ids, query), "application/json")
 
     def _first_from(self, time: int, ids: list[bytes]) -> Frame:
-        quotes = (frame[feed_id] for frame in reversed(self._frames) for feed_id in ids if feed_id in frame)
+        quotes = (quote for frame in reversed(self._archive) for quote in frame if quote.feed_id in ids)
         return {
             quote.feed_id: quote for quote in quotes if quote.prev_publish_time < time <= quote.publish_time
         }

@@ -44,3 +44,20 @@ def prove(prints: Sequence[Print]) -> list[Quote]:
 def build_update(prints: Sequence[Print]) -> bytes:
     [blob] = assemble(prove(prints))
     return blob
+
+
+def print_of(feed_id: bytes, publish_time: int, mark: int, spot: int | None = None) -> Print:
+    """With the finest exponent at which the prices fit Pyth's 63 bits, so that the mark is as given."""
+    spot = mark if spot is None else spot
+    unit = 10 ** max(0, len(str(max(mark, spot))) - 18)
+    ema, expo = mark // unit, len(str(unit)) - 19
+    return Print(
+        feed_id=feed_id,
+        price=spot // unit,
+        conf=ema // 10_000,
+        expo=expo,
+        publish_time=publish_time,
+        prev_publish_time=publish_time - 1,
+        ema_price=ema,
+        ema_conf=ema // 10_000,
+    )

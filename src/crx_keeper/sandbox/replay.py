@@ -1,31 +1,32 @@
-"""The production fleet against a scenario, on the embedded chain and a virtual clock."""
+"""The production fleet against a script, on the embedded chain and a virtual clock."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import structlog
+from msgspec.structs import replace
 
 from crx_keeper.chain.deployment import Declined
 from crx_keeper.chain.journal import Journal, SqliteJournal
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.settings import IndexerSettings, SenderSettings
 from crx_keeper.chain.signer import KeySigner
-from crx_keeper.clock import iso
 from crx_keeper.core.units import DAY
 from crx_keeper.errors import KeeperError
 from crx_keeper.fleet.config import ChainConfig, Config, FleetConfig, HermesConfig, VenueConfig
+from crx_keeper.fleet.daemon import relax_collector
 from crx_keeper.fleet.fleet import Fleet, Parts
 from crx_keeper.keccak import keccak
-from crx_keeper.keepers.fx.view import View
 from crx_keeper.keepers.policy import Policy
+from crx_keeper.oracle.hermes import NoData
+from crx_keeper.oracle.quote import Quote
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
+from crx_keeper.sandbox.entry import Entry
 from crx_keeper.sandbox.evm import open_evm
-from crx_keeper.sandbox.fx.cast import open_book, prints_at
-from crx_keeper.sandbox.fx.chronicle import Chronicle, Entry
-from crx_keeper.sandbox.fx.scenario import Assert, Deposit, Scenario
 from crx_keeper.sandbox.node import EmbeddedNode
-from crx_keeper.sandbox.pyth import prove
-from crx_keeper.sandbox.stage import Stage, address_of
+from crx_keeper.sandbox.pyth import print_of, prove
 from crx_keeper.sandbox.tape import Tape
 from crx_keeper.sandbox.virtual import VirtualClock, run_virtual
 from crx_keeper.tasks import race
@@ -33,81 +34,146 @@ from crx_keeper.tasks import race
 logger = structlog.get_logger()
 
 
-def replay(scenario: Scenario, watch: Callable[[Fleet, Chronicle], None] | None = None) -> Chronicle:
-    """`watch` is called whenever the agents have planned."""
+@dataclass(frozen=True)
+class Outage:
+    """The fleet is down."""
+
+    at: int
+    until: int
+
+
+class Cue(Protocol):
+    @property
+    def at(self) -> int: ...
+
+    @property
+    def party(self) -> str: ...
+
+
+class Script(Protocol):
+    """One kind of venue's part in a replay."""
+
+    start: int
+    end: int
+    tape: Tape
+    names: Mapping[str, str]
+    cues: Sequence[Cue]
+    outages: Sequence[Outage]
+    entries: list[Entry]
+
+    async def open(self, node: Node, operator: str) -> VenueConfig: ...
+
+    def note(self, event: Any, time: int, book: Any) -> None: ...
+
+    def begin(self, book: Any) -> None: ...
+
+    async def act(self, cue: Any, book: Any, now: int) -> None: ...
+
+    def finish(self, book: Any, transactions: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class Onlooker:
+    planned: Callable[[Fleet], None] = lambda _: None
+    advanced: Callable[[float], None] = lambda _: None
+    """With the share of the time that has passed."""
+
+
+def play(script: Script, onlooker: Onlooker | None = None) -> None:
+    relax_collector()
     with open_evm() as evm:
-
-        async def main(clock: VirtualClock) -> Chronicle:
-            chain = Chain(evm, clock)
-            signer, node, tape = KeySigner(keccak(b"the fleet")), Node(EmbeddedNode(chain)), Tape(scenario)
-            stage = await open_book(node, signer.address, scenario, tape)
-            fleet = Fleet(_config(stage, scenario), Parts(clock, node, signer=signer, open_journal=_journal))
-            run = _Replay(scenario, tape, stage, chain, fleet, clock)
-            if watch is not None:
-                fleet.agenda.listeners.append(lambda: watch(fleet, run.chronicle))
-            return await run.run()
-
-        return run_virtual(scenario.start, main)
+        run_virtual(
+            script.start,
+            lambda clock: _Replay(script, Chain(evm, clock), clock, onlooker or Onlooker()).run(),
+        )
 
 
 async def _journal() -> Journal:
     return SqliteJournal(":memory:")
 
 
-def _config(stage: Stage, scenario: Scenario) -> Config:
+def _config(venue: VenueConfig, names: Mapping[str, str]) -> Config:
     """Nothing can go wrong unseen between two jumps of the clock, so nothing needs polling."""
     return Config(
-        venue=VenueConfig(address=stage.address, first_block=stage.deployment.first_block),
+        venue=venue,
         chain=ChainConfig(id=CHAIN_ID, stall_seconds=0),
         hermes=HermesConfig(url=""),
         fleet=FleetConfig(idle_seconds=DAY, balance_seconds=DAY),
         policy=Policy(heartbeat_seconds=DAY),
-        names={address_of(party.name): party.name for party in scenario.parties},
+        names=dict(names),
         indexer=IndexerSettings(audit_seconds=DAY, reorg_depth_blocks=1),
         sender=SenderSettings(budget_gwei_per_hour=10**12),
     )
 
 
 class _Replay:
-    def __init__(
-        self, scenario: Scenario, tape: Tape, stage: Stage, chain: Chain, fleet: Fleet, clock: VirtualClock
-    ) -> None:
-        self._scenario, self._tape, self._stage, self._chain = scenario, tape, stage, chain
-        self._fleet, self._clock = fleet, clock
-        self.chronicle = Chronicle(scenario)
+    def __init__(self, script: Script, chain: Chain, clock: VirtualClock, onlooker: Onlooker) -> None:
+        self._script, self._chain, self._clock, self._onlooker = script, chain, clock, onlooker
 
-    async def run(self) -> Chronicle:
-        fleet, chronicle, blocks = self._fleet, self.chronicle, self._chain.blocks
-        await fleet.indexer.sync()
-        chronicle.begin(fleet.venue.replica.book)
-        fleet.venue.replica.listeners.append(
-            lambda event, log: chronicle.note(event, blocks[log.block_number].header.timestamp)
+    async def run(self) -> None:
+        script, blocks = self._script, self._chain.blocks
+        signer, node = KeySigner(keccak(b"the fleet")), Node(EmbeddedNode(self._chain))
+        config = _config(await script.open(node, signer.address), script.names)
+        self._fleet = fleet = Fleet(
+            config, Parts(self._clock, node, signer=signer, open_journal=_journal, archive=self)
         )
+        replica, before = fleet.venue.replica, self._chain.nonces[signer.address]
+        replica.listeners.append(
+            lambda event, log: script.note(event, blocks[log.block_number].header.timestamp, replica.book)
+        )
+        await fleet.indexer.sync()
+        script.begin(replica.book)
+        fleet.agenda.listeners.append(lambda: self._onlooker.planned(fleet))
         self._clock.on_jump.append(self._publish)
         self._publish()
-        await race(fleet.run(), self._play())
-        return chronicle
+        await race(self._keep(), self._play())
+        await fleet.indexer.sync()
+        view: Any = fleet.planner.view()
+        script.finish(view.book, self._chain.nonces[signer.address] - before)
+
+    async def at(self, time: int, ids: Iterable[bytes]) -> list[Quote]:
+        """As Hermes would answer for a past time."""
+        tape, wanted = self._script.tape, set(ids)
+        for feed in (feed for feed in tape.feeds if feed.feed_id in wanted):
+            if (found := tape.first_from(feed, time)) is not None and found[0] <= self._clock.now():
+                return prove(
+                    [replace(print_of(feed.feed_id, found[0], found[1].mark), prev_publish_time=time - 1)]
+                )
+        raise NoData("the scenario has no price for that time")
 
     def _publish(self) -> None:
-        if prints := prints_at(self._tape, int(self._clock.now())):
-            self._fleet.board.offer(prove(prints))
+        self._fleet.board.offer(prove(self._script.tape.prints(int(self._clock.now()))))
+
+    async def _keep(self) -> None:
+        for outage in self._script.outages:
+            if (seconds := outage.at - 0.001 - self._clock.now()) > 0:
+                await race(self._fleet.run(), asyncio.sleep(seconds))
+            self._script.entries.append(Entry(outage.at, "fleet_down", {}))
+            await self._clock.sleep_until(outage.until)
+            self._script.entries.append(Entry(outage.until, "fleet_back", {}))
+            await self._fleet.indexer.sync()
+        await self._fleet.run()
 
     async def _play(self) -> None:
-        fleet, end = self._fleet, self._scenario.end
-        for event in self._scenario.events:
-            await self._run_until(event.at)
-            await self._happen(event)
-        await self._run_until(end)
+        for cue in self._script.cues:
+            await self._run_until(cue.at)
+            await self._fleet.indexer.sync()
+            try:
+                await self._script.act(cue, self._fleet.venue.replica.book, cue.at)
+            except Declined as error:
+                # A deposit that comes after the freeze is a finding of the rehearsal, not a fault in the file.
+                names = {"party": cue.party, "event": type(cue).__name__.lower(), "reason": error.name}
+                logger.warning("event_refused", type=names["event"], party=cue.party, reason=error.name)
+                self._script.entries.append(Entry(cue.at, "event_refused", names))
+        await self._run_until(self._script.end)
         await asyncio.sleep(0.9)  # what falls due in the last second lands too
         self._check_fleet()
-        view = fleet.planner.view()
-        assert isinstance(view, View)
-        self.chronicle.end(view.book)
-        self.chronicle.transactions = sum(fleet.sender.outcomes.values()) if fleet.sender else 0
 
     async def _run_until(self, instant: int) -> None:
+        script = self._script
         while (now := int(self._clock.now())) < instant:
-            await self._clock.sleep_until(min(self._tape.next_change(now) or instant, instant))
+            await self._clock.sleep_until(min(script.tape.next_change(now) or instant, instant))
+            self._onlooker.advanced((self._clock.now() - script.start) / max(1, script.end - script.start))
             self._check_fleet()
 
     def _check_fleet(self) -> None:
@@ -119,21 +185,3 @@ class _Replay:
         ]
         if broken or fleet.auditor.repairs:
             raise KeeperError(f"the replay failed in {', '.join(broken) or 'the audit'}: the log says why")
-
-    async def _happen(self, event: Deposit | Assert) -> None:
-        party, now = address_of(event.party), int(self._clock.now())
-        try:
-            if isinstance(event, Deposit):
-                await self._stage.deposit(party, event.amount)
-            else:
-                accused, book = address_of(event.accused), self._fleet.venue.replica.book
-                via = next(
-                    (each.id for each in book.agreements_of(party) if each.facing(party) == accused), 0
-                )
-                await self._stage.accuse(party, accused, via, prints_at(self._tape, now))
-        except Declined as error:
-            # A deposit that comes after the freeze is a finding of the rehearsal, not a fault in the file.
-            what = "deposit" if isinstance(event, Deposit) else "assert"
-            logger.warning("event_refused", at=iso(now), type=what, party=event.party, reason=error.name)
-            names = {"party": event.party, "event": what, "reason": error.name}
-            self.chronicle.entries.append(Entry(now, "event_refused", names))

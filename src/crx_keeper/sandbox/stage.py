@@ -38,23 +38,6 @@ def address_of(name: str) -> str:
     return "0x" + keccak(name.encode())[:20].hex()
 
 
-def print_of(feed: FeedInfo, publish_time: int, mark: int, spot: int | None = None) -> Print:
-    """With the finest exponent at which the prices fit Pyth's 63 bits, so that the mark is as given."""
-    spot = mark if spot is None else spot
-    unit = 10 ** max(0, len(str(max(mark, spot))) - 18)
-    ema, expo = mark // unit, len(str(unit)) - 19
-    return Print(
-        feed_id=feed.feed_id,
-        price=spot // unit,
-        conf=ema // 10_000,
-        expo=expo,
-        publish_time=publish_time,
-        prev_publish_time=publish_time - 1,
-        ema_price=ema,
-        ema_conf=ema // 10_000,
-    )
-
-
 class DevAccount:
     """Sends with no signature, as anvil and the embedded chain allow."""
 

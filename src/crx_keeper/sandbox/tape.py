@@ -2,15 +2,34 @@
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 
 from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
 from crx_keeper.core.units import BPS, WAD
-from crx_keeper.sandbox.fx.scenario import Scenario, Series
+from crx_keeper.sandbox.pyth import Print, print_of
 
 HALF_LIFE_SECONDS = 3600
 _LEAST_STEP_SECONDS = 60
 _TOKENS = ("USDT", "EURC", "sUSDS", "USDS")
+
+
+Series = tuple[tuple[int, int], ...]
+"""Instants and prices, oldest first."""
+
+
+class Priced(Protocol):
+    @property
+    def start(self) -> int: ...
+
+    @property
+    def end(self) -> int: ...
+
+    @property
+    def smoothing(self) -> bool: ...
+
+    @property
+    def prices(self) -> Mapping[str, Series]: ...
 
 
 class Tick(NamedTuple):
@@ -19,7 +38,7 @@ class Tick(NamedTuple):
 
 
 class _Track:
-    def __init__(self, feed: FeedInfo, series: Series, scenario: Scenario) -> None:
+    def __init__(self, feed: FeedInfo, series: Series, scenario: Priced) -> None:
         self._schedule, self._smoothing = feed.schedule, scenario.smoothing
         effective: dict[int, int] = {}
         for time, price in series:
@@ -61,7 +80,7 @@ class _Track:
 
 
 class Tape:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Priced) -> None:
         series = {PAIRS[name]: prices for name, prices in scenario.prices.items() if name in PAIRS}
         for token, feed in zip(_TOKENS, COLLATERAL_FEEDS, strict=True):
             series[feed] = (*(() if token == "EURC" else ((0, WAD),)), *scenario.prices.get(token, ()))
@@ -71,6 +90,16 @@ class Tape:
     def at(self, feed: FeedInfo, time: int) -> Tick | None:
         """None while its market is closed."""
         return self._tracks[feed.feed_id].at(time)
+
+    def prints(self, time: int) -> list[Print]:
+        ticks = ((feed.feed_id, self.at(feed, time)) for feed in self.feeds)
+        return [print_of(feed_id, time, tick.mark, tick.spot) for feed_id, tick in ticks if tick is not None]
+
+    def first_from(self, feed: FeedInfo, time: int) -> tuple[int, Tick] | None:
+        """The first price published at or after `time`, and when."""
+        opens = time if feed.schedule.is_open(time) else feed.schedule.next_open(time)
+        tick = opens and self.at(feed, opens)
+        return (opens, tick) if opens and tick else None
 
     def next_change(self, after: int) -> int | None:
         return min(filter(None, (track.next_change(after) for track in self._tracks.values())), default=None)

@@ -16,7 +16,7 @@ from crx_keeper.core.table import History
 from crx_keeper.core.units import Purse
 
 ROUTER = "Venue"
-FACETS = ("Markets", "Accounts", "Variation", "Tier1", "Tier2", "Waterfall", "Views")
+FACETS = ("Markets", "Accounts", "Variation", "Tier1", "Tier2", "Waterfall", "StepIn", "Expiry", "Views")
 
 
 @cache
@@ -46,5 +46,6 @@ def shelves(book: Book) -> dict[str, Shelf]:
         "parties": Shelf(book.parties, str, Party),
         "agreements": Shelf(book.agreements, int, Agreement),
         "cascades": Shelf(book.cascades, str, Cascade),
+        "fixings": Shelf(book.fixings, tuple[int, int], int),
         "escrow": Shelf(book.escrow, tuple[str, int], Purse),
     }

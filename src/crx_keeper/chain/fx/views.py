@@ -10,7 +10,19 @@ from crx_keeper.chain.abi import word_text
 from crx_keeper.chain.audit import Page, Reading, Row
 from crx_keeper.chain.fx import binding
 from crx_keeper.core.fx.book import Book
-from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Leg, Mark, Params, Party, Side, Terms, Venue
+from crx_keeper.core.fx.records import (
+    Agreement,
+    Bid,
+    Cascade,
+    Feed,
+    Leg,
+    Mark,
+    Params,
+    Party,
+    Side,
+    Terms,
+    Venue,
+)
 from crx_keeper.core.fx.sessions import Sessions
 from crx_keeper.core.units import BOND, DRAW, EMPTY, ESTATE, FUND, NOBODY, Phase
 
@@ -40,9 +52,10 @@ def _asker(reading: Reading) -> Ask:
 
 
 async def _summary(book: Book, reading: Reading) -> list[Row]:
-    pyth, tokens, params, retired, held, fund, _, _, *counts = await _asker(reading)("summary")
+    pyth, tokens, params, retired, held, fund, _, _, *counts, bids = await _asker(reading)("summary")
+    venue = Venue(pyth, tokens, Params(*params), retired, held, *counts)
     return [
-        Row("the venue", book.settings, 0, Venue(pyth, tokens, Params(*params), retired, held, *counts)),
+        Row("the venue", book.settings, 0, replace(venue, bids=tuple(Bid(*bid) for bid in bids))),
         Row("the fund", book.escrow, (NOBODY, FUND), (fund, 0, 0, 0) if fund else None),
     ]
 
@@ -105,7 +118,7 @@ async def _agreements(start: int, book: Book, reading: Reading) -> list[Row]:
         agreement, ours = None, book.agreements.get(number)
         if status != _ENDED:
             first, second = (Side(*(*side, sca)) for side, sca in zip(sides, scas, strict=True))
-            held = tuple(Leg(leg[0], leg[1], leg[2], leg[3], Mark(*leg[4])) for leg in legs)
+            held = tuple(Leg(leg[0], leg[1], leg[2], leg[3], leg[4], Mark(*leg[5])) for leg in legs)
             agreement = Agreement(number, Terms(*terms), (first, second), held, status == _LIVE, *amounts)
             agreement = replace(agreement, positions=ours.positions if ours and held else ())
         rows.append(Row(f"agreement {number}", book.agreements, number, agreement))

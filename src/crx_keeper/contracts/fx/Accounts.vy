@@ -11,11 +11,13 @@ from lib import events
 from lib import ledger
 from lib import margin
 from lib import prices
+from lib import queue
 from lib import sessions
 from lib import store
 from lib import types
 
 initializes: store
+initializes: queue[store := store]
 initializes: sessions[store := store]
 initializes: prices[store := store, sessions := sessions]
 initializes: ledger[store := store, prices := prices]
@@ -161,6 +163,8 @@ def add_to_leg(p: types.Position):
     signed: int256 = notional if p.long == 0 else -notional
     store.agreements[id].legs[i].notional += signed
     store.agreements[id].legs[i].foreign += signed * convert(p.rate, int256)
+    store.agreements[id].legs[i].positions += 1
+    store.agreements[id].gross += p.notional
     for side: uint256 in range(2):
         store.agreements[id].legs[i].margin[side] += p.margin_bps[side] * p.notional * p.rate
         # A new position changes what prices do to a party, so an assertion must notice it.
@@ -192,6 +196,8 @@ def bind(position: types.Position) -> uint256:
     number: uint256 = store.position_count + 1
     store.position_count = number
     store.positions[number] = position
+    queue.push(id, position.fixing * types.MAX_TIME + number)
+    store.agreements[id].next_fixing = queue.least(id) // types.MAX_TIME
     log events.Bound(number=number, position=position, seq=store.seq())
 
     margin.reset_required(id, marks, False)

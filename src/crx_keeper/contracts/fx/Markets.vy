@@ -6,6 +6,7 @@
 
 from lib import errors
 from lib import events
+from lib import prices
 from lib import sessions
 from lib import store
 from lib import types
@@ -14,15 +15,8 @@ initializes: store
 initializes: sessions[store := store]
 
 
-struct PythPrice:
-    price: int64
-    conf: uint64
-    expo: int32
-    publishTime: uint256
-
-
 interface IPyth:
-    def getEmaPriceUnsafe(id: bytes32) -> PythPrice: view
+    def getEmaPriceUnsafe(id: bytes32) -> types.PythPrice: view
 
 
 @internal
@@ -107,7 +101,7 @@ def mark(feed: uint256):
     assert feed < store.feed_count, errors.UNKNOWN_FEED
     is_pair: bool = feed >= types.FIRST_PAIR
     assert not is_pair or sessions.is_open(feed), errors.MARKET_CLOSED
-    ema: PythPrice = staticcall IPyth(store.pyth).getEmaPriceUnsafe(store.feeds[feed].pyth_id)
+    ema: types.PythPrice = staticcall IPyth(store.pyth).getEmaPriceUnsafe(store.feeds[feed].pyth_id)
     if ema.publishTime <= store.feeds[feed].mark.published:
         return
     age: uint256 = max(ema.publishTime, block.timestamp) - min(ema.publishTime, block.timestamp)
@@ -115,11 +109,9 @@ def mark(feed: uint256):
         assert age <= store.params.mark_age, errors.STALE_MARK
     else:
         assert age <= store.params.collateral_age, errors.STALE_COLLATERAL
-    assert ema.price > 0 and ema.expo >= -30 and ema.expo <= 12, errors.BAD_PRICE
-    digits: uint256 = convert(ema.price, uint256)
+    price: uint256 = prices.scaled(ema)
     if is_pair:
-        assert convert(ema.conf, uint256) * types.BPS <= digits * store.params.band_bps, errors.WIDE_BAND
-    price: uint256 = digits * 10**convert(ema.expo + 30, uint256) // 10**12
+        assert convert(ema.conf, uint256) * types.BPS <= convert(ema.price, uint256) * store.params.band_bps, errors.WIDE_BAND
     assert price >= types.MIN_PRICE and price <= types.MAX_PRICE, errors.BAD_PRICE
     store.feeds[feed].mark = types.Mark(price=price, published=ema.publishTime)
     log events.Marked(feed=feed, price=price, published=ema.publishTime, seq=store.seq())

@@ -19,7 +19,7 @@ initializes: sessions[store := store]
 initializes: prices[store := store, sessions := sessions]
 initializes: ledger[store := store, prices := prices]
 initializes: margin[store := store, ledger := ledger]
-initializes: cascade[store := store]
+initializes: cascade[store := store, ledger := ledger]
 
 
 struct SeenPrice:

@@ -82,6 +82,7 @@ def applyVM(id: uint256):
     assert store.has_role(msg.sender, types.MARGIN), errors.NO_ROLE
     store.check_live(id)
     assert store.agreements[id].applied_day != block.timestamp // types.DAY, errors.ALREADY_APPLIED
+    prices.check_fixed(id, types.CURRENT)
     marks: DynArray[types.Mark, types.MAX_LEGS] = []
     for i: uint256 in range(len(store.agreements[id].legs), bound=types.MAX_LEGS):
         pair: uint256 = store.agreements[id].legs[i].pair
@@ -97,6 +98,6 @@ def applyVM(id: uint256):
         party: address = store.party_of(id, side)
         excess: int256 = margin.excess(id, side, debt)
         if excess < 0 and store.parties[party].debts == 0:
-            ledger.fill_up(party, id, convert(-excess, uint256))
+            ledger.fill_up(party, id, convert(-excess, uint256), types.CURRENT)
         elif excess > 0 and store.agreements[id].sides[side].stamped_at == 0:
             ledger.refund_down(party, id, convert(excess, uint256))

@@ -28,6 +28,7 @@ struct Summary:
     agreements: uint256
     positions: uint256
     cascades: uint256
+    bids: DynArray[types.Bid, types.MAX_BIDS]
 
 
 struct PartyRow:
@@ -67,6 +68,7 @@ def summary() -> Summary:
         agreements=store.agreement_count,
         positions=store.position_count,
         cascades=store.cascade_count,
+        bids=store.bids,
     )
 
 
@@ -150,3 +152,12 @@ def pins(party: address) -> types.Mark[types.MAX_FEEDS]:
     @notice By feed. Only the pairs that the party held at its last assertion mean anything.
     """
     return store.pins[party]
+
+
+@external
+@view
+def fixing(pair: uint256, time: uint256) -> uint256:
+    """
+    @return Zero, if it has not been recorded.
+    """
+    return store.fixings[pair][time]

@@ -12,16 +12,18 @@ from lib import events
 from lib import ledger
 from lib import margin
 from lib import prices
+from lib import queue
 from lib import sessions
 from lib import store
 from lib import types
 
 initializes: store
+initializes: queue[store := store]
 initializes: sessions[store := store]
 initializes: prices[store := store, sessions := sessions]
 initializes: ledger[store := store, prices := prices]
 initializes: margin[store := store, ledger := ledger]
-initializes: cascade[store := store]
+initializes: cascade[store := store, ledger := ledger]
 
 
 @internal
@@ -36,8 +38,12 @@ def snap_estate(party: address):
     store.cascades[party].estate = estate
     store.cascades[party].draw = draw
     store.cascades[party].unmet = unmet - draw
+    has_bids: bool = len(store.bids) != 0
+    store.cascades[party].has_bids = has_bids
     cascade.enter(party, types.DISTRIBUTING)
-    log events.EstateSnapped(party=party, estate=estate, draw=draw, unmet=unmet - draw, seq=store.seq())
+    log events.EstateSnapped(
+        party=party, estate=estate, draw=draw, unmet=unmet - draw, has_bids=has_bids, seq=store.seq()
+    )
 
 
 @external
@@ -67,7 +73,8 @@ def seize(id: uint256, party: address):
 @payable
 def distribute(id: uint256, party: address):
     """
-    @notice Pay one claim its share, and burn the agreement. Shares round down, and the unpaid rest up.
+    @notice Pay one claim its share, and burn the agreement or keep it for a step-in.
+            Shares round down, and the unpaid rest up.
     """
     side: uint256 = cascade.side_to_visit(id, party, types.DISTRIBUTING)
     claimant: address = store.party_of(id, 1 - side)
@@ -98,11 +105,18 @@ def distribute(id: uint256, party: address):
         unpaid=unpaid,
         seq=store.seq(),
     )
-    margin.wind_up(id, survivor_debt)
+    # A survivor's debt is to the estate, and so could not pass with the agreement.
+    if store.cascades[party].has_bids and survivor_debt == 0 and store.agreements[id].gross != 0:
+        store.agreements[id].claim = unpaid
+        queue.push(cascade.queue_of(party), id)
+    else:
+        margin.wind_up(id, survivor_debt)
 
     if store.cascades[party].visited == store.cascades[party].total:
-        ledger.move_all(party, types.ESTATE, party, types.GENERAL)
-        ledger.move_all(party, types.DRAW, empty(address), types.FUND)
-        store.parties[party].defaulted = True
-        cascade.finish(party)
-        log events.Defaulted(party=party, seq=store.seq())
+        waiting: uint256 = store.queues[cascade.queue_of(party)][0]
+        if waiting == 0:
+            cascade.end_in_default(party)
+        else:
+            cascade.enter(party, types.STEPPING_IN)
+            store.cascades[party].total = waiting
+            log events.OffersOpened(party=party, count=waiting, seq=store.seq())

@@ -1,6 +1,7 @@
 """The shared state. Only `core.apply` changes it, one event at a time."""
 
 from collections.abc import Iterator
+from copy import copy
 
 from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Party, Venue
 from crx_keeper.core.table import History, PackedTable, Table
@@ -22,12 +23,20 @@ class Book:
         self.cascades: Table[str, Cascade] = Table(base.cascades if base else None, history)
         self.escrow: Table[tuple[str, int], Purse] = Table(base.escrow if base else None, history)
         """The guarantee fund, and what cascades hold."""
+        self.fixings: Table[tuple[int, int], int] = Table(base.fixings if base else None, history)
+        """By pair and time."""
         self._ids: dict[str, set[int]] = {}
         self.agreements.watchers.append(self._index)
 
     def draft(self) -> "Book":
         """A copy to try calls on. It costs nothing to make, and is good until this book changes."""
         return Book(self)
+
+    def draft_of_prices(self) -> "Book":
+        """In which only the feeds may be changed. The rest is read with no detour."""
+        book = copy(self)
+        book.feeds = Table(self.feeds)
+        return book
 
     @property
     def venue(self) -> Venue:
@@ -54,7 +63,7 @@ class Book:
         """In the order they were opened. Each is read as it stands when its turn comes."""
         for number in sorted(self.ids_of(party)):
             agreement = self.agreements.get(number)
-            if agreement is not None:
+            if agreement is not None and party in agreement.terms.parties:
                 yield agreement
 
     def ids_of(self, party: str) -> set[int]:
@@ -65,9 +74,9 @@ class Book:
         return inherited | own if own else inherited
 
     def _index(self, number: int, old: Agreement | None, new: Agreement | None) -> None:
-        if old is None and new is not None:
-            for party in new.terms.parties:
-                self._ids.setdefault(party, set()).add(number)
-        elif new is None and old is not None:
-            for party in old.terms.parties:
+        before, after = old.terms.parties if old else (), new.terms.parties if new else ()
+        if before != after:
+            for party in before:
                 self._ids.get(party, set()).discard(number)
+            for party in after:
+                self._ids.setdefault(party, set()).add(number)

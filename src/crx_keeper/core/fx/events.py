@@ -197,6 +197,7 @@ class EstateSnapped(Event, frozen=True):
     estate: tuple[int, ...]
     draw: int
     unmet: int
+    has_bids: bool
 
 
 class Distributed(Event, frozen=True):
@@ -210,3 +211,46 @@ class Distributed(Event, frozen=True):
 
 class Defaulted(Event, frozen=True):
     party: str
+
+
+class FixingRecorded(Event, frozen=True):
+    pair: int
+    time: int
+    price: int
+    proved: bool
+
+
+class PositionFixed(Event, frozen=True):
+    agreement: int
+    number: int
+    price: int
+
+
+class PositionSettled(Event, frozen=True):
+    agreement: int
+    party: str
+    number: int
+
+
+class BidSet(Event, frozen=True):
+    maker: str
+    limit: int
+    premium_bps: int
+
+
+class OffersOpened(Event, frozen=True):
+    party: str
+    count: int
+
+
+class Offered(Event, frozen=True):
+    agreement: int
+    party: str
+
+
+class SteppedIn(Event, frozen=True):
+    agreement: int
+    party: str
+    maker: str
+    premium: int
+    recovered: int

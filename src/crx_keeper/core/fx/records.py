@@ -6,7 +6,7 @@ A signed amount on an agreement is positive when side 1 owes side 0.
 from msgspec import Struct
 
 from crx_keeper.core.fx.sessions import Sessions
-from crx_keeper.core.units import DOLLAR, EMPTY, FIRST_PAIR, NOBODY, Phase, Purse
+from crx_keeper.core.units import BPS, DOLLAR, EMPTY, FIRST_PAIR, NOBODY, Phase, Purse, divide_up
 
 
 class Record(Struct, frozen=True, gc=False, array_like=True):
@@ -28,6 +28,13 @@ class Params(Record, frozen=True):
     haircuts: tuple[int, ...] = (0, 100, 800, 200)
 
 
+class Bid(Record, frozen=True):
+    maker: str
+    limit: int
+    """The notional that it will still take."""
+    premium_bps: int
+
+
 class Venue(Record, frozen=True):
     pyth: str = NOBODY
     tokens: tuple[str, ...] = ()
@@ -37,6 +44,7 @@ class Venue(Record, frozen=True):
     agreements: int = 0
     positions: int = 0
     cascades: int = 0
+    bids: tuple[Bid, ...] = ()
 
 
 class Mark(Record, frozen=True):
@@ -99,6 +107,18 @@ class Position(Record, frozen=True):
     settlement: int
 
 
+class Held(Record, frozen=True):
+    number: int
+    position: Position
+    fixed_at: int = 0
+    """Its fixing's price, once it has it."""
+
+    def margin_up(self, side: int) -> int:
+        """Of a fixed position."""
+        position = self.position
+        return divide_up(position.margin_bps[side] * position.notional * position.rate, self.fixed_at * BPS)
+
+
 class Side(Record, frozen=True):
     required: int = 0
     stamped_at: int = 0
@@ -115,6 +135,8 @@ class Leg(Record, frozen=True):
     notional: int = 0
     foreign: int = 0
     margin: tuple[int, int] = (0, 0)
+    positions: int = 0
+    """Those that are fixed and not yet settled count here, and in none of the sums."""
     paid: Mark = NO_MARK
 
 
@@ -130,7 +152,19 @@ class Agreement(Record, frozen=True):
     margined_at: int = 0
     applied_day: int = 0
     claim: int = 0
-    positions: tuple[tuple[int, Position], ...] = ()
+    next_fixing: int = 0
+    """The earliest that is not recorded, or 0."""
+    gross: int = 0
+    """The notional that is not fixed."""
+    fixed_margin: tuple[int, int] = (0, 0)
+    positions: tuple[Held, ...] = ()
+
+    def awaits_fixing(self, now: int) -> bool:
+        return 0 < self.next_fixing <= now
+
+    @property
+    def next_to_fix(self) -> Held:
+        return next(h for h in self.positions if not h.fixed_at and h.position.fixing == self.next_fixing)
 
     def side_of(self, party: str) -> int:
         return self.terms.parties.index(party)
@@ -154,6 +188,7 @@ class Cascade(Record, frozen=True):
     estate: Purse = EMPTY
     draw: int = 0
     unmet: int = 0
+    has_bids: bool = False
 
     @property
     def visit(self) -> int:

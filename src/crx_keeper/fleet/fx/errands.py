@@ -2,7 +2,10 @@
 
 from crx_keeper.clock import iso
 from crx_keeper.core.actions import Action, Call, Urgency
-from crx_keeper.core.units import Role
+from crx_keeper.core.fx.rules.calls import foresee
+from crx_keeper.core.fx.rules.expiry import may_be_set_from
+from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.units import Role, price_text
 from crx_keeper.errors import InputError, KeeperError
 from crx_keeper.fleet.errand import NotYet
 from crx_keeper.fleet.fx.explain import why_side
@@ -11,6 +14,8 @@ from crx_keeper.keepers.fx.judgement import Judgement
 from crx_keeper.keepers.fx.market import feeds_of
 from crx_keeper.keepers.fx.standing import exposure_of
 from crx_keeper.keepers.fx.view import View
+
+_ORDERED = "the operator has ordered it"
 
 
 def close_out(number: int, view: View) -> Action:
@@ -32,17 +37,41 @@ def close_out(number: int, view: View) -> Action:
     raise refusal(f"agreement {number} cannot be closed out now. {why_side(view, exposure)}")
 
 
-def close_pair(symbol: str, until: int, view: View) -> Action:
+def _operators_pair(symbol: str, view: View) -> int:
     feed = view.book.feed_named(symbol)
     if feed is None or not feed.is_pair:
         raise InputError(f"the venue does not list {symbol}")
     if not view.has_role(Role.OPERATOR):
         raise InputError(f"{view.account} is not an operator: give an operator's --key-file")
+    return feed.number
+
+
+def close_pair(symbol: str, until: int, view: View) -> Action:
+    pair = _operators_pair(symbol, view)
     return Action(
         kind="close_pair",
-        key=f"sessions:{feed.number}",
+        key=f"sessions:{pair}",
         urgency=Urgency.PRESSING,
-        reason="the operator has ordered it",
+        reason=_ORDERED,
         figures={"pair": symbol, "until": iso(until)},
-        steps=(Call("closePair", (feed.number, until)),),
+        steps=(Call("closePair", (pair, until)),),
+    )
+
+
+def set_fixing(symbol: str, time: int, price: int, view: View) -> Action:
+    call = Call("setFixing", (_operators_pair(symbol, view), time, price))
+    try:
+        foresee(Trial(view.book, view.now, view.account), call)
+    except Refused as refusal:
+        earliest = iso(may_be_set_from(view.book.feeds[_operators_pair(symbol, view)].sessions, time))
+        why = f"it may be set from {earliest}" if refusal.name == "NotYet" else "it is recorded already"
+        raise KeeperError(f"the fixing of {symbol} at {iso(time)} cannot be set: {why}") from None
+    figures: dict[str, str | int] = {"pair": symbol, "fixing": iso(time), "price": price_text(price)}
+    return Action(
+        kind="set_fixing",
+        key="set_fixing",
+        urgency=Urgency.PRESSING,
+        reason=_ORDERED,
+        figures=figures,
+        steps=(call,),
     )

@@ -95,6 +95,8 @@ def _side(view: View, each: Exposure) -> Json:
 def why_side(view: View, each: Exposure) -> str:
     book, agreement = view.book, each.agreement
     party = agreement.terms.parties[each.side]
+    if agreement.awaits_fixing(view.now):
+        return f"It cannot be valued until its fixing of {iso(agreement.next_fixing)} is recorded."
     if any(map(view.triage.is_halted, agreement.terms.parties)):
         return "Nothing moves until a cascade has run."
     for feed in sorted(feeds_of(book, agreement) & view.market.holds.keys()):

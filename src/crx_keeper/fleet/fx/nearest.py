@@ -52,7 +52,7 @@ def _foreign(each: Exposure, pair: int) -> float:
 
 def tipping_point(book: Book, standing: Standing) -> Json:
     """If one pair moved, and all else stood still."""
-    live = [each for each in standing.exposures if each.required]
+    live = [each for each in standing.exposures if each.agreement.legs]
     stamped = [each for each in live if rung_of(each) == "stamped"]
     worst = min(stamped or live, key=lambda each: (each.cover - each.required, -each.required))
     stakes: Counter[int] = Counter()

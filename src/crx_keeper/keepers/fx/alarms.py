@@ -39,7 +39,8 @@ class Alarms:
         self._book, self.columns, self._bands = book, columns, Bands()
         self._share: Floats = np.zeros(0)
         """Of its threshold, that each of a party's sides may lack. A stamped party is watched as a whole."""
-        self._floors: Floats = np.array([1.0, 0, 0, 0])
+        self._tokens: Floats = np.zeros(4)
+        self._floors: Floats = np.zeros(4)
         self.prices: Floats = np.zeros(0)
         self.ringing: Ints = np.zeros(0, np.intp)
         """The agreements that are not quiet."""
@@ -64,10 +65,11 @@ class Alarms:
 
     def usable(self, parties: Ints) -> Floats:
         kept = np.minimum(self.columns.kept[parties], 1 - np.array(self._book.venue.params.haircuts) / BPS)
-        return self._value(self.columns.general[parties] * kept)
+        return _value(self.columns.general[parties] * kept, self._floors)
 
     def figures(self, ids: Ints) -> Figures:
-        return self._figures(ids)[0]
+        """At today's collateral prices, so they hold for this tick alone."""
+        return self._figures(ids, self._tokens)[0]
 
     def is_worth_moving(self, figures: Figures) -> Ints:
         """By side: whether a payment or a top-up may be due for its own sake."""
@@ -84,7 +86,7 @@ class Alarms:
         )
         owners = np.repeat(np.arange(len(parties)), list(map(len, books)))
         ids = np.fromiter(chain.from_iterable(books), np.intp, len(owners))
-        figures, loss, *_ = self._figures(ids)
+        figures, loss, *_ = self._figures(ids, self._tokens)
         own = (np.arange(len(ids)), (columns.parties[ids, 1] == parties[owners]).astype(np.intp))
         deficit, usable = np.maximum(figures.required - figures.cover, 0)[own], self.usable(parties)
         gains = np.bincount(owners, np.maximum(-loss[own] - 4 * _ROUNDING, 0), len(parties))
@@ -94,14 +96,11 @@ class Alarms:
         is_pressed = np.bincount(owners, pressing, len(parties)) > 0
         return np.asarray(~is_pressed & (lacking < usable + gains * columns.kept[parties].min(axis=1)))
 
-    def _value(self, purses: Floats) -> Floats:
-        others = purses[..., 1:] @ self._floors[1:]
-        return np.asarray(purses[..., 0] + np.maximum(others - _ROUNDING, 0))
-
     def _move_floors(self, priced: Book) -> list[int]:
         moved = []
         for token in (1, 2, 3) if len(self.prices) else ():
             price = Last(priced).token(token) / WAD
+            self._tokens[token] = price * (1 - _NOISE)
             if not price * (1 - 5 * _CORRIDOR) <= self._floors[token] <= price * (1 - 1e-6):
                 self._floors[token] = price * (1 - _CORRIDOR)
                 moved.append(token)
@@ -120,7 +119,7 @@ class Alarms:
         self._share[parties] = new
         return list(parties[new != old].tolist())
 
-    def _figures(self, ids: Ints) -> tuple[Figures, Floats, Ints, Ints, Floats]:
+    def _figures(self, ids: Ints, tokens: Floats) -> tuple[Figures, Floats, Ints, Ints, Floats]:
         """With each side's loss, which may be negative, and the legs: rows, owners and dollars at stake."""
         columns = self.columns
         rows, owners = columns.legs_of(ids)
@@ -130,13 +129,13 @@ class Alarms:
         doubt = np.bincount(owners, _ROUNDING + _NOISE * (np.abs(notional) + np.abs(stake)), len(ids))
         loss = np.stack([-net, net], axis=1) + (doubt + _NOISE * np.abs(carry))[:, None]
         owed = np.maximum(loss, 0)
-        figures = Figures(ids, owed, self._value(columns.posted[ids]) - owed, columns.required[ids])
+        figures = Figures(ids, owed, _value(columns.posted[ids], tokens) - owed, columns.required[ids])
         return figures, loss, rows, owners, stake
 
     def _band(self, ids: Ints) -> Ints:
         """Gives the quiet ones their bands, and returns the others."""
         columns = self.columns
-        (_, owed, cover, required), loss, rows, owners, stake = self._figures(ids)
+        (_, owed, cover, required), loss, rows, owners, stake = self._figures(ids, self._floors)
         threshold, share, state = (
             columns.threshold(required),
             self._share[columns.parties[ids]],
@@ -156,3 +155,9 @@ class Alarms:
             high = self.prices[feeds] / np.maximum(1 - rise, 0)
         self._bands.set(rows, feeds, self.prices[feeds] / (1 + fall), high)
         return np.asarray(ids[((state == LIVE) & ~quiet) | (state == IN_DEBT) | (state == EMPTIED)])
+
+
+def _value(purses: Floats, tokens: Floats) -> Floats:
+    """USDC is exact."""
+    others = (purses.reshape(-1, 4) @ tokens).reshape(purses.shape[:-1])
+    return np.asarray(purses[..., 0] + np.maximum(others - _ROUNDING, 0))

@@ -8,10 +8,11 @@ from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Party
 from crx_keeper.core.units import BPS, DAY, EMPTY, MAX_TIME, SCALE, WAD
 from crx_keeper.keepers.bands import Floats, Ints, distinct, grown
+from crx_keeper.keepers.fx.focus import expiry_of
 
 _FLUSH_AT = 4096
 _PER_TOKEN = WAD / np.array(SCALE, float)
-_ENDED = (0,) * 10
+_ENDED = (0,) * 8 + (MAX_TIME, 0, MAX_TIME)
 
 LIVE, IN_DEBT, WOUND_UP, EMPTIED = 1, 2, 3, 4
 """An agreement's state. Emptied is wound up with nothing owing, and not yet ended."""
@@ -40,6 +41,7 @@ class Columns:
         """By side and token: the haircut value at a price of 1."""
         self.retrued: Ints = np.zeros(0, np.int64)
         """No re-true that fell due up to this time is owed."""
+        self.expires: Ints = np.zeros(0, np.int64)
         self.gross: Floats = np.zeros(0)
         self.first_leg: Ints = np.zeros(0, np.int32)
         self.leg_count: Ints = np.zeros(0, np.int8)
@@ -130,9 +132,11 @@ class Columns:
             "leg_count",
         ):
             setattr(self, name, grown(getattr(self, name), int(ids.max()) + 1))
+        self.expires = grown(self.expires, int(ids.max()) + 1, MAX_TIME)
         self._count(ids, -1)
         self.state[ids], self.parties[ids], self.rung[ids] = heads[:, 0], heads[:, 1:3], heads[:, 3:5]
         self.carry[ids], self.required[ids], self.retrued[ids] = heads[:, 5], heads[:, 6:8], heads[:, 8]
+        self.expires[ids] = heads[:, 10]
         kept = 1 - tokens[:, 2] / BPS
         self.posted[ids] = tokens[:, :2] * (kept * _PER_TOKEN)[:, None]
         for side in (0, 1):
@@ -165,13 +169,14 @@ class Columns:
                 second.required,
                 max(each.margined_at, (each.applied_day + 1) * DAY - 1) if each.legs else MAX_TIME,
                 len(each.legs),
+                expiry_of(each),
             )
             tokens += first.sca
             tokens += second.sca
             tokens += each.terms.haircuts
             for leg in each.legs:
                 legs += (leg.pair, leg.notional, leg.foreign)
-        return _floats(heads).reshape(-1, 10), _floats(tokens).reshape(-1, 3, 4), _floats(legs).reshape(-1, 3)
+        return _floats(heads).reshape(-1, 11), _floats(tokens).reshape(-1, 3, 4), _floats(legs).reshape(-1, 3)
 
     def _write_legs(self, ids: Ints, counts: Ints, legs: Floats) -> None:
         longer = (

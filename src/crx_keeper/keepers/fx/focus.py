@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Agreement
+from crx_keeper.core.units import MAX_TIME
 
 
 class Hints(Protocol):
@@ -34,6 +36,9 @@ class Focus:
     sides: Sequence[tuple[int, int]]
     """Agreements, and the side of each on which a payment or a top-up may be due."""
     retrues: Sequence[int]
+    expiring: Sequence[int]
+    """Agreements in which a fixing or a settlement may be due."""
+    expires_at: int | None
     wake_at: int | None = None
     continues: bool = False
     """It takes up where the pass before stopped, on the same state and prices."""
@@ -66,10 +71,29 @@ class NoHints:
         )
 
 
-def everything(book: Book) -> Focus:
+def expiry_of(agreement: Agreement) -> int:
+    """When its next fixing or settlement is due."""
+    due = agreement.next_fixing or MAX_TIME
+    for held in agreement.positions:
+        if held.fixed_at:
+            due = min(due, held.position.settlement)
+    return due
+
+
+def everything(book: Book, now: int) -> Focus:
     """The exact full pass, against which the screen is tested."""
     parties, ids = (
         sorted(name for name, party in book.parties.items() if party.agreements),
         sorted(book.agreements),
     )
-    return Focus(NoHints(book), parties, [(number, side) for number in ids for side in (0, 1)], ids)
+    expiries = {each.id: expiry_of(each) for each in book.agreements.values()}
+    expiring = [number for number in ids if expiries[number] <= now]
+    expires_at = min((due for due in expiries.values() if now < due < MAX_TIME), default=None)
+    return Focus(
+        NoHints(book),
+        parties,
+        [(number, side) for number in ids for side in (0, 1)],
+        ids,
+        expiring,
+        expires_at,
+    )

@@ -24,6 +24,10 @@ def plan(view: View) -> Plan:
         feeds |= collateral_feeds(view.book, venue.held)
         if held := sorted(feeds & view.market.holds.keys()):
             result.notices.append(_held(view, standing, held))
+        elif any(
+            each.agreement.awaits_fixing(view.now + venue.params.mark_age) for each in standing.exposures
+        ):
+            continue  # its sweep could not be finished without that fixing
         elif bond_money >= venue.params.bond and not view.sources.means.halted:
             bond_money -= venue.params.bond
             result.actions.append(_assertion(view, standing, feeds))

@@ -51,7 +51,7 @@ def _routine(view: View, party: str, each: Exposure) -> Action | None:
     feeds = feeds_of(view.book, agreement)
     if not feeds.isdisjoint(view.market.holds):  # nothing else can make the contract refuse these
         steps = list(takewhile(Settlement(view, party, exact=True).attempt, steps))
-    if not steps:
+    if not steps or agreement.awaits_fixing(view.now):
         return None
     return Action(
         kind="pay" if pays else "top_up",

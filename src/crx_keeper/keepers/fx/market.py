@@ -27,13 +27,15 @@ def feeds_of(book: Book, agreement: Agreement) -> set[int]:
     """Every price that a call on this agreement might read."""
     feeds = {leg.pair for leg in agreement.legs}
     for party, side in zip(agreement.terms.parties, agreement.sides, strict=True):
-        feeds |= collateral_feeds(book, side.sca) | collateral_feeds(book, book.party(party).general)
+        for purse in (side.sca, book.party(party).general):
+            if any(purse[1:]):
+                feeds |= collateral_feeds(book, purse)
     return feeds
 
 
 class Market:
     def __init__(self, chain: Book, sources: Sources, now: int) -> None:
-        self.book = chain.draft()
+        self.book = chain.draft_of_prices()
         """The book once `quotes` have landed. A held price is stale in it, so no rule will use it."""
         self.quotes: dict[int, Quote] = {}
         """By feed: the trusted quotes that are newer than the venue's marks."""

@@ -42,7 +42,7 @@ def add(view: View, is_paying: Callable[[str], bool], result: Plan) -> None:
 
 
 def _can_be_valued(view: View, agreement: Agreement) -> bool:
-    if not view.market.holds:
+    if not view.market.holds and not agreement.awaits_fixing(view.now):
         return True
     trial = Trial(view.book, view.now, view.account)
     try:

@@ -1,6 +1,6 @@
 """The agents, by the names that `--agents` and the metrics use."""
 
-from crx_keeper.keepers.fx import breach, close_out, cure, insolvency, margin, price, session, sweep
+from crx_keeper.keepers.fx import breach, close_out, cure, expiry, insolvency, margin, price, session, sweep
 from crx_keeper.keepers.fx.view import Agent
 
 AGENTS: dict[str, Agent] = {
@@ -12,4 +12,5 @@ AGENTS: dict[str, Agent] = {
     "close-out": close_out.plan,
     "insolvency": insolvency.plan,
     "sweep": sweep.plan,
+    "settlement": expiry.plan,
 }

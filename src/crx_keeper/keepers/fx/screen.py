@@ -6,8 +6,8 @@ import numpy as np
 
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Feed
-from crx_keeper.core.units import DAY, DOLLAR
-from crx_keeper.keepers.bands import Ints
+from crx_keeper.core.units import DAY, DOLLAR, MAX_TIME
+from crx_keeper.keepers.bands import Ints, distinct
 from crx_keeper.keepers.fx.alarms import Alarms
 from crx_keeper.keepers.fx.columns import Columns
 from crx_keeper.keepers.fx.focus import Focus, NoHints
@@ -35,7 +35,8 @@ class Screen:
         self._insolvent: Ints = np.zeros(0, bool)
         self._uncovered: tuple[Ints, Ints] = (np.zeros(0, np.intp), np.zeros(0, np.intp))
         self._unvisited: dict[str, tuple[int, dict[int, None]]] = {}
-        self._all_retrued = 0
+        self._expiry_rota, self._expiring = Rota(), np.zeros(0, np.intp)
+        self._all_retrued, self._next_expiry = 0, MAX_TIME
         self._is_whole = True
         self.any_insolvent = False
         book.agreements.watchers.append(self._on_agreement)
@@ -43,7 +44,7 @@ class Screen:
 
     @property
     def backlog(self) -> int:
-        return len(self._party_rota) + len(self._side_rota) + len(self._retrue_rota)
+        return len(self._party_rota) + len(self._side_rota) + len(self._retrue_rota) + len(self._expiry_rota)
 
     def focus(self, priced: Book, now: int, retrue_due: int | None, *, continues: bool) -> Focus:
         """`retrue_due` is when today's re-true fell due, if it has and if it is ours to run."""
@@ -56,6 +57,8 @@ class Screen:
             parties=sorted(self.columns.addresses[party] for party in parties),
             sides=[divmod(side, 2) for side in self._side_rota.take(urgent_first or SIDES_IN_A_PASS // 10)],
             retrues=self._retrue_rota.take(urgent_first // 2),
+            expiring=self._expiry_rota.take(SIDES_IN_A_PASS // 4),
+            expires_at=self._next_expiry if self._next_expiry < MAX_TIME else None,
             wake_at=self._resting.next_timer(),
             continues=continues,
             has_more=bool(self.backlog),
@@ -79,14 +82,17 @@ class Screen:
         return self._unvisited[party][1]
 
     def _on_agreement(self, number: int, old: Agreement | None, new: Agreement | None) -> None:
-        either = new or old
-        for side, party in enumerate(either.terms.parties if self._unvisited and either else ()):
-            if party in self._unvisited:
-                visit, left = self._unvisited[party]
-                if new is None or new.sides[side].visit == visit:
-                    left.pop(number, None)
-                else:
-                    left[number] = None
+        if not self._unvisited:
+            return
+        for party in self._unvisited.keys() & {
+            *(old.terms.parties if old else ()),
+            *(new.terms.parties if new else ()),
+        }:
+            visit, left = self._unvisited[party]
+            if new is None or party not in new.terms.parties or new.sides[new.side_of(party)].visit == visit:
+                left.pop(number, None)
+            else:
+                left[number] = None
 
     def _on_feed(self, _: int, old: Feed | None, new: Feed | None) -> None:
         if old is None or new is None or old.sessions != new.sessions:
@@ -103,7 +109,7 @@ class Screen:
         if len(agreements):
             self._all_retrued = min(
                 self._all_retrued,
-                int(columns.retrued[agreements].min(initial=now, where=columns.state[agreements] > 0)),
+                int(columns.retrued[agreements].min()),
             )
         self._unvisited = {
             party: left for party, left in self._unvisited.items() if self._book.is_frozen(party)
@@ -111,6 +117,7 @@ class Screen:
         self._is_whole = True
         self._line_up_alarms(priced, now, parties)
         self._line_up_retrues(retrue_due)
+        self._line_up_expiries(agreements, now)
 
     def _line_up_alarms(self, priced: Book, now: int, changed: Ints) -> None:
         columns, alarms = self.columns, self.alarms
@@ -159,6 +166,19 @@ class Screen:
             ids = np.flatnonzero((self.columns.retrued < due) & (self.columns.state > 0))
             self._all_retrued = due - DAY if len(ids) else due
         self._line_up_some(self._retrue_rota, ids)
+
+    def _line_up_expiries(self, changed: Ints, now: int) -> None:
+        """The whole column is read only when its earliest date has come."""
+        expires = self.columns.expires
+        ids = (
+            np.arange(len(expires)) if self._next_expiry <= now else np.concatenate([self._expiring, changed])
+        )
+        later = expires[ids] > now
+        self._next_expiry = int(
+            expires[ids[later]].min(initial=MAX_TIME if self._next_expiry <= now else self._next_expiry)
+        )
+        self._expiring = distinct(ids[~later])
+        self._line_up_some(self._expiry_rota, self._expiring)
 
     def _line_up_some(self, rota: Rota, ids: Ints) -> None:
         rota.line_up(ids, most=MOST_ROUTINE)

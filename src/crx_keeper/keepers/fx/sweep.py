@@ -10,6 +10,7 @@ from crx_keeper.keepers.fx.view import View
 
 MAX_STEPS = 3000
 """Of one cascade in one pass: more than the transactions in flight can carry."""
+_STEP_INS_AT_ONCE = 30
 _STEPS = {
     Phase.SWEEPING: ("sweep", "the assertion needs every agreement counted"),
     Phase.SEIZING: ("seize", "each claimant takes from the SCA posted to it"),
@@ -26,6 +27,9 @@ def plan(view: View) -> Plan:
         joins_at = cascade.asserted_at + book.venue.params.proof_window // 2
         if not view.shards.owns(party) and view.now < joins_at:
             result.wake(joins_at)
+            continue
+        if cascade.phase == Phase.STEPPING_IN:
+            result.actions.append(_step_ins(party, cascade.total - cascade.visited))
             continue
         left = list(islice(view.focus.hints.unvisited(party), MAX_STEPS))
         deadline = None
@@ -71,4 +75,16 @@ def _resolution(party: str, *, swept: bool) -> Action:
         reason="every agreement has been swept" if swept else "the sweep's window has run out",
         figures={"party": party},
         steps=(Call("resolve", (party,)),),
+    )
+
+
+def _step_ins(party: str, left: int) -> Action:
+    """They must go in order, so they go one transaction at a time."""
+    return Action(
+        kind="step_in",
+        key=f"cascade:{party}",
+        urgency=Urgency.CASCADE,
+        reason="each agreement passes to the best bid, or is burned",
+        figures={"party": party, "agreements": left},
+        steps=(Call("stepIn", (party,)),) * min(left, _STEP_INS_AT_ONCE),
     )

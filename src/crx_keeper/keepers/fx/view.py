@@ -48,7 +48,9 @@ class View:
         due = retrue_due(self.now, self.policy) if self.has_role(Role.MARGIN) else None
         screen = self._screen
         self.focus: Focus = (
-            screen.focus(self.book, self.now, due, continues=continues) if screen else everything(self.chain)
+            screen.focus(self.book, self.now, due, continues=continues)
+            if screen
+            else everything(self.chain, self.now)
         )
         self.settlements: dict[tuple[str, bool], Any] = {}
         self._ladder: list[Standing] | None = None
@@ -83,8 +85,20 @@ class View:
     def on_the_ladder(self) -> list[Standing]:
         """The parties that Tier 1 must judge."""
         if self._ladder is None:
-            self._ladder = [self.standing(party) for party in self.uneasy if self.triage.may_act_on(party)]
+            standings = (self.standing(party) for party in self.uneasy if self.triage.may_act_on(party))
+            self._ladder = [each for each in standings if not self._fixing_is_coming(each)]
         return self._ladder
+
+    def _fixing_is_coming(self, standing: Standing) -> bool:
+        """Then what the party has gained or lost will be known in a moment."""
+        for agreement in (
+            each.agreement for each in standing.exposures if each.agreement.awaits_fixing(self.now)
+        ):
+            feed = self.book.feeds[agreement.next_to_fix.position.pair]
+            want = (feed.pyth_id, agreement.next_fixing)
+            if feed.sessions.is_open(self.now) and want not in self.sources.lost_fixings:
+                return True
+        return False
 
     def threshold(self, required: int) -> int:
         """The least amount worth moving for its own sake."""

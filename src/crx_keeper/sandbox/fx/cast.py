@@ -9,8 +9,7 @@ from crx_keeper.clock import iso
 from crx_keeper.core.fx.records import Params, Position, Terms
 from crx_keeper.errors import InputError
 from crx_keeper.sandbox.fx.scenario import Scenario
-from crx_keeper.sandbox.pyth import Print
-from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from crx_keeper.sandbox.stage import Deal, Stage, address_of
 from crx_keeper.sandbox.tape import Tape
 
 _WHY = {
@@ -21,11 +20,6 @@ _WHY = {
     "BadPosition": "its notional, rate or dates are out of range",
     "BadPrice": "a price is outside the range of 1e-9 to 1e9",
 }
-
-
-def prints_at(tape: Tape, now: int) -> list[Print]:
-    ticks = ((feed, tape.at(feed, now)) for feed in tape.feeds)
-    return [print_of(feed, now, tick.mark, tick.spot) for feed, tick in ticks if tick is not None]
 
 
 async def open_book(node: Node, operator: str, scenario: Scenario, tape: Tape) -> Stage:
@@ -39,8 +33,12 @@ async def open_book(node: Node, operator: str, scenario: Scenario, tape: Tape) -
     try:
         for party in scenario.parties:
             await stage.deposit(address_of(party.name), party.deposit)
-        await stage.call(operator, prints=prints_at(tape, scenario.start))
+        await stage.call(operator, prints=tape.prints(scenario.start))
         await stage.strike(_deals(scenario, stage))
+        for bid in scenario.bids:
+            await stage.call(
+                address_of(bid.party), ("bid", address_of(bid.party), bid.limit, bid.premium_bps)
+            )
     except Declined as error:
         why = f" ({_WHY[error.name]})" if error.name in _WHY else ""
         raise InputError(f"at {iso(scenario.start)} {error}{why}") from None

@@ -17,9 +17,9 @@ from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Params, Position, Terms
 from crx_keeper.core.units import DAY, DOLLAR, FIRST_PAIR, WAD
 from crx_keeper.sandbox.fx.referee import Referee
-from crx_keeper.sandbox.pyth import Print
+from crx_keeper.sandbox.pyth import Print, print_of
 from crx_keeper.sandbox.simulator.world import World
-from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from crx_keeper.sandbox.stage import Deal, Stage, address_of
 
 logger = structlog.get_logger()
 
@@ -38,6 +38,7 @@ class FxPlot:
         self._true_prices: dict[tuple[int, int], int] = {}
         self._referee = Referee(dict(enumerate(self._schedules.values(), FIRST_PAIR)), self._true_prices)
         self._firms = [address_of(f"firm {number}") for number in range(rng.randint(3, 6))]
+        self._published: dict[str, int] = {}
         self._races = rng.random() < 0.4
 
     def replica(self, node: Node) -> Replica[Any]:
@@ -68,6 +69,7 @@ class FxPlot:
                 Deal(parties, Terms(parties, (0, rng.choice((0, 0, 20, 45))), (rng.random() < 0.1, False)))
             )
             for pair in rng.sample(range(FIRST_PAIR, len(self._prices)), rng.choice((1, 1, 2))):
+                fixing = now + rng.choice((DAY,) * 7 + (rng.randint(10, 110),))
                 position = Position(
                     number,
                     pair,
@@ -75,8 +77,8 @@ class FxPlot:
                     10**12,
                     self._prices[pair],
                     (200, 200),
-                    now + DAY,
-                    now + 2 * DAY,
+                    fixing,
+                    fixing + 30,
                 )
                 deals.append(Deal(parties, position))
                 needs |= {party: needs[party] + 20_000 * DOLLAR for party in parties}
@@ -88,6 +90,7 @@ class FxPlot:
             await stage.deposit(keeper, (rng.choice((1, 10)) * _PARAMS.bond, 0, 0, 0))
         await stage.call(stage.operator, prints=self.prints(now))
         await stage.strike(deals)
+        await stage.call(maker, ("bid", maker, rng.choice((0, 10**13)), 10))
 
     def move(self) -> None:
         rng = self._random
@@ -97,12 +100,12 @@ class FxPlot:
 
     def prints(self, now: int) -> list[Print]:
         self._true_prices.update({(feed, now): price for feed, price in enumerate(self._prices)})
-        feeds = zip(self.stage.feeds, self._prices, strict=True)
-        return [
-            print_of(f, now, price)
-            for f, price in feeds
-            if self._schedules.get(f.symbol, ALWAYS_OPEN).is_open(now)
-        ]
+        prints = []
+        for feed, price in zip(self.stage.feeds, self._prices, strict=True):
+            if self._schedules.get(feed.symbol, ALWAYS_OPEN).is_open(now):
+                before, self._published[feed.symbol] = self._published.get(feed.symbol, now - 1), now
+                prints.append(replace(print_of(feed.feed_id, now, price), prev_publish_time=before))
+        return prints
 
     async def meddle(self, world: World, book: Book) -> None:
         rng, asserting = self._random, binding.interface().functions["assertInsolvency"].selector

@@ -26,7 +26,7 @@ def _worth(book: Book, purse: Purse) -> Fraction:
 
 def _loss(book: Book, agreement: Agreement, party: str) -> Fraction:
     gain = Fraction(agreement.carry)
-    for _, position in agreement.positions:
+    for position in (held.position for held in agreement.positions if not held.fixed_at):
         mark = book.feeds[position.pair].mark.price
         gain += Fraction(position.notional * (mark - position.rate), mark) * (-1 if position.long else 1)
     return gain if agreement.side_of(party) else -gain
@@ -54,6 +54,11 @@ class Referee:
             (event.feed, event.published)
         ):
             yield f"a false price was put on feed {event.feed}"
+        if isinstance(event, ev.FixingRecorded):
+            schedule = self._schedules[event.pair]
+            first = event.time if schedule.is_open(event.time) else schedule.next_open(event.time) or 0
+            if event.price != self._true_prices.get((event.pair, first)):
+                yield f"a false fixing was put on feed {event.pair}"
         if isinstance(event, ev.AssertionFailed):
             yield f"a bond was lost to {event.party}"
         if isinstance(event, ev.InsolvencyAsserted) and _deficit(book, event.party) <= 0:
@@ -90,6 +95,11 @@ class Referee:
             if record.agreements and _deficit(book, address) > 100 * DOLLAR + _SLACK:
                 found.add(f"the assertion of {address}")
         for agreement in book.agreements.values():
+            dates = (
+                held.position.settlement if held.fixed_at else held.position.fixing
+                for held in agreement.positions
+            )
+            found |= {f"the expiry of agreement {agreement.id}" for date in dates if date <= now}
             for party, side in zip(agreement.terms.parties, agreement.sides, strict=True):
                 money = _worth(book, side.sca) + _worth(book, book.party(party).general)
                 if min(_loss(book, agreement, party), money) > side.required // 10 + _SLACK:

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from crx_keeper.core.units import Purse
-
-Series = tuple[tuple[int, int], ...]
-"""Instants and prices, oldest first."""
+from crx_keeper.sandbox.replay import Outage
+from crx_keeper.sandbox.tape import Series
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,13 @@ class Assert:
     accused: str
 
 
+@dataclass(frozen=True)
+class BidSpec:
+    party: str
+    limit: int
+    premium_bps: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     title: str = ""
@@ -63,3 +69,6 @@ class Scenario:
     """By pair or token."""
     events: tuple[Deposit | Assert, ...] = ()
     """In order of time."""
+    outages: tuple[Outage, ...] = ()
+    bids: tuple[BidSpec, ...] = ()
+    warnings: tuple[str, ...] = ()

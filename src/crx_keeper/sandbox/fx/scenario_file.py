@@ -2,99 +2,44 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
+from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from msgspec import Meta, Struct
+from typing import Any
 
 from crx_keeper.calendar.feeds import pair_named
 from crx_keeper.clock import iso
 from crx_keeper.core.units import DAY, DECIMALS, MAX_LEGS, TOKENS, Purse
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.price_file import read_prices
+from crx_keeper.inputs.sheet import read_sheet
 from crx_keeper.inputs.toml import convert, read_toml
 from crx_keeper.inputs.values import at, parse_duration, parse_instant, to_price, to_units
+from crx_keeper.sandbox.fx import scenario_tables as tables
+from crx_keeper.sandbox.fx.book_file import BookFile, read_book
 from crx_keeper.sandbox.fx.scenario import (
     AgreementSpec,
     Assert,
+    BidSpec,
     Deposit,
     PartySpec,
     PositionSpec,
     Scenario,
-    Series,
 )
+from crx_keeper.sandbox.replay import Outage
+from crx_keeper.sandbox.tape import Series
 
-FORMAT_VERSION = 1
-MAX_ROWS = 20_000
-MAX_YEARS = 30
+MAX_YEARS = 40
 MOST_MONEY = 10**12
-
-Name = Annotated[str, Meta(min_length=1, max_length=100)]
-Bps = Annotated[int, Meta(ge=100, le=10_000)]
-
-
-class _Table(Struct, kw_only=True, forbid_unknown_fields=True):
-    pass
-
-
-class _Venue(_Table, kw_only=True):
-    fund: Any = 0
-
-
-class _Party(_Table, kw_only=True):
-    name: Name
-    deposit: dict[str, Any] = {}
-
-
-class _Position(_Table, kw_only=True):
-    pair: str
-    long: str
-    notional: Any
-    rate: Any
-    im_long_bps: Bps
-    im_short_bps: Bps
-    fixing: Any = None
-    settlement: Any = None
-
-
-class _Agreement(_Table, kw_only=True):
-    name: Name
-    parties: tuple[str, str]
-    cure_window: dict[str, Any] = {}
-    close_out: dict[str, Literal["auto", "manual"]] = {}
-    position: Annotated[list[_Position], Meta(max_length=MAX_ROWS)] = []
-
-
-class _Deposit(_Table, kw_only=True, tag="deposit"):
-    at: Any
-    party: str
-    amount: dict[str, Any]
-
-
-class _Assert(_Table, kw_only=True, tag="assert"):
-    at: Any
-    party: str
-    accused: str
-
-
-class _File(_Table, kw_only=True):
-    version: int = FORMAT_VERSION
-    title: Annotated[str, Meta(max_length=300)] = ""
-    start: Any
-    end: Any
-    smoothing: bool = False
-    venue: _Venue | None = None
-    party: Annotated[list[_Party], Meta(max_length=MAX_ROWS)] = []
-    agreement: Annotated[list[_Agreement], Meta(max_length=MAX_ROWS)] = []
-    prices: dict[str, Any] = {}
-    event: Annotated[list[_Deposit | _Assert], Meta(max_length=MAX_ROWS)] = []
 
 
 def load_scenario(path: Path) -> Scenario:
     data = read_toml(path)
-    if data.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"{path}: version: this release reads version {FORMAT_VERSION}")
-    file = convert(data, _File, str(path))
+    if data.get("version", tables.FORMAT_VERSION) != tables.FORMAT_VERSION:
+        raise InputError(f"{path}: version: this release reads version {tables.FORMAT_VERSION}")
+    file = convert(data, tables.FileTable, str(path))
     with at(str(path)):
         return _Reader(file, path.parent).scenario()
 
@@ -116,7 +61,7 @@ def _new_name(name: str, taken: Collection[str]) -> str:
 
 
 class _Reader:
-    def __init__(self, file: _File, folder: Path) -> None:
+    def __init__(self, file: tables.FileTable, folder: Path) -> None:
         self._file, self._folder = file, folder
         with at("start"):
             self._start = parse_instant(file.start)
@@ -126,13 +71,16 @@ class _Reader:
                 raise InputError(f"it must be after the start, by at most {MAX_YEARS} years")
         self._prices: dict[str, Series] = {}
         self._parties: dict[str, PartySpec] = {}
+        self._warnings: list[str] = []
+        self._read_sheet = cache(read_sheet)
 
     def scenario(self) -> Scenario:
         file, agreements, events = self._file, dict[str, AgreementSpec](), []
         for key, series in file.prices.items():
             with at(f'prices."{key}"'):
-                self._prices[_new_name(_token(key) or pair_named(key).symbol, self._prices)] = self._series(
-                    series
+                name = _new_name(_token(key) or pair_named(key).symbol, self._prices)
+                self._prices[name] = (
+                    self._series(series) if isinstance(series, list) else self._price_file(name, series)
                 )
         for place, party in enumerate(file.party, 1):
             with at(f"party[{place}]"):
@@ -141,9 +89,20 @@ class _Reader:
         for place, agreement in enumerate(file.agreement, 1):
             with at(f"agreement[{place}]"):
                 agreements[agreement.name] = self._agreement(agreement, _new_name(agreement.name, agreements))
+        if file.book is not None:
+            with at("book"):
+                self._add_book(
+                    BookFile(file=file.book) if isinstance(file.book, str) else file.book, agreements
+                )
+        bids: dict[str, BidSpec] = {}
+        for place, bid in enumerate(file.bid, 1):
+            with at(f"bid[{place}]"):
+                maker = _new_name(_one_of(bid.party, self._parties, "a party"), bids)
+                bids[maker] = BidSpec(maker, to_units(bid.limit, 6, 1000 * MOST_MONEY, 1), bid.premium_bps)
         for place, event in enumerate(file.event, 1):
             with at(f"event[{place}]"):
                 events.append(self._event(event))
+        events.sort(key=lambda event: event.at)
         if "USDC" in self._prices:
             raise InputError('prices."USDC": USDC is always at par')
         with at("venue.fund"):
@@ -159,11 +118,69 @@ class _Reader:
             parties=tuple(self._parties.values()),
             agreements=tuple(agreements.values()),
             prices=self._prices,
-            events=tuple(sorted(events, key=lambda event: event.at)),
+            events=tuple(event for event in events if not isinstance(event, Outage)),
+            outages=tuple(event for event in events if isinstance(event, Outage)),
+            bids=tuple(bids.values()),
+            warnings=tuple(self._warnings),
         )
 
-    def _series(self, rows: object) -> Series:
-        if not isinstance(rows, list) or not rows:
+    def _path(self, text: str) -> Path:
+        return self._folder / text.replace("\\", "/")
+
+    def _price_file(self, name: str, given: object) -> Series:
+        """Only what the replay will use."""
+        table = convert(
+            {"file": given} if isinstance(given, str) else given, tables.PriceFileTable, "a file, or a list"
+        )
+        path, pair = self._path(table.file), name if "/" in name else f"{name.replace('EURC', 'EUR')}/USD"
+        series, warnings = read_prices(path, pair, table, self._read_sheet(path))
+        self._warnings += warnings
+        if series[-1][0] < self._end - 7 * DAY:
+            self._warnings.append(
+                f"{path}: its last price of {name} is of {iso(series[-1][0])}, and holds to the end"
+            )
+        first = max(0, sum(time <= self._start for time, _ in series) - 1)
+        return tuple(
+            (time, to_price(price))
+            for time, price in series[first : first + 1]
+            + [p for p in series[first + 1 :] if p[0] <= self._end]
+        )
+
+    def _add_book(self, how: BookFile, agreements: dict[str, AgreementSpec]) -> None:
+        """A row joins the agreement of its name, which the scenario may have given terms."""
+        lines, warnings = read_book(path := self._path(how.file), how)
+        self._warnings += warnings
+        if len(lines) > tables.MAX_ROWS:
+            raise InputError(f"{path} has more than the limit of {tables.MAX_ROWS:,} positions")
+        added: dict[str, list[PositionSpec]] = {}
+        for line in lines:
+            with at(f"{path}: line {line.number}"):
+                windows = {line.parties[0]: line.cure_window} if line.cure_window else {}
+                terms = self._agreement(
+                    tables.AgreementTable(name="", parties=line.parties, cure_window=windows),
+                    _new_name(line.agreement, ()),
+                )
+                known = agreements.setdefault(line.agreement, terms)
+                window = dict(zip(known.parties, known.cure_windows, strict=True)).get(line.parties[0])
+                if set(known.parties) != set(line.parties) or (windows and window != terms.cure_windows[0]):
+                    raise InputError(
+                        f"agreement {line.agreement!r} has other parties, or another cure window, elsewhere"
+                    )
+                dates: dict[str, Any] = {
+                    key: datetime.fromtimestamp(line.position[key], UTC)
+                    for key in ("fixing", "settlement")
+                    if key in line.position
+                }
+                added.setdefault(line.agreement, []).append(
+                    self._position(tables.PositionTable(**line.position | dates), line.parties)
+                )
+        for name, positions in added.items():
+            agreements[name] = replace(agreements[name], positions=(*agreements[name].positions, *positions))
+            if len({position.pair for position in agreements[name].positions}) > MAX_LEGS:
+                raise InputError(f"{path}: agreement {name!r} has more than {MAX_LEGS} pairs")
+
+    def _series(self, rows: list[object]) -> Series:
+        if not rows:
             raise InputError("give a list of prices, each as [instant, price]")
         series: dict[int, int] = {}
         for place, row in enumerate(rows, 1):
@@ -189,7 +206,7 @@ class _Reader:
                     self._need_price(token)
         return tuple(purse.values())
 
-    def _agreement(self, table: _Agreement, name: str) -> AgreementSpec:
+    def _agreement(self, table: tables.AgreementTable, name: str) -> AgreementSpec:
         with at("parties"):
             first, second = (_one_of(party, self._parties, "a party") for party in table.parties)
             _new_name(second, [first])
@@ -214,7 +231,7 @@ class _Reader:
             name, (first, second), (windows.get(first, 0), windows.get(second, 0)), manual, tuple(positions)
         )
 
-    def _position(self, table: _Position, parties: tuple[str, str]) -> PositionSpec:
+    def _position(self, table: tables.PositionTable, parties: tuple[str, str]) -> PositionSpec:
         with at("pair"):
             pair = pair_named(table.pair).symbol
             self._need_price(pair)
@@ -238,13 +255,18 @@ class _Reader:
             pair, long, notional, rate, table.im_long_bps, table.im_short_bps, fixing, settlement
         )
 
-    def _event(self, table: _Deposit | _Assert) -> Deposit | Assert:
+    def _event(
+        self, table: tables.DepositTable | tables.AssertTable | tables.OutageTable
+    ) -> Deposit | Assert | Outage:
         with at("at"):
             if not self._start <= (time := parse_instant(table.at)) <= self._end:
                 raise InputError("it must be between the start and the end")
+        if isinstance(table, tables.OutageTable):
+            with at("duration"):
+                return Outage(time, time + parse_duration(table.duration))
         with at("party"):
             party = _one_of(table.party, self._parties, "a party")
-        if isinstance(table, _Deposit):
+        if isinstance(table, tables.DepositTable):
             return Deposit(time, party, self._purse(table.amount, "amount"))
         with at("accused"):
             return Assert(

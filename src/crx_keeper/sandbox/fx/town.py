@@ -10,8 +10,8 @@ from crx_keeper.clock import Clock
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Position, Terms
 from crx_keeper.core.units import BPS, DAY, DOLLAR, WAD
-from crx_keeper.sandbox.pyth import Print
-from crx_keeper.sandbox.stage import Deal, Stage, address_of, print_of
+from crx_keeper.sandbox.pyth import Print, print_of
+from crx_keeper.sandbox.stage import Deal, Stage, address_of
 
 logger = structlog.get_logger()
 
@@ -30,7 +30,7 @@ class Town:
 
     def prints(self, now: int) -> list[Print]:
         feeds = self._stage.feeds
-        return [print_of(feed, now, self._price(feed.symbol)) for feed in feeds]
+        return [print_of(feed.feed_id, now, self._price(feed.symbol)) for feed in feeds]
 
     def _price(self, symbol: str) -> int:
         return round(self._rates.get(symbol, 1.0) * 10**6) * (WAD // 10**6)

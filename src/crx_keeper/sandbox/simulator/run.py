@@ -24,6 +24,7 @@ from crx_keeper.sandbox.evm import open_evm
 from crx_keeper.sandbox.fx.plot import FxPlot, spoilt
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.node import EmbeddedNode
+from crx_keeper.sandbox.pyth import prove
 from crx_keeper.sandbox.simulator.process import Process
 from crx_keeper.sandbox.simulator.wires import FaultyNode
 from crx_keeper.sandbox.simulator.world import FAULTS, World
@@ -116,11 +117,12 @@ class Simulation:
             else:
                 world.keepers[0].life.spare()
             bad = dict(world.bad_prints)
-            prints = [
-                spoilt(each, bad[each.feed_id]) if each.feed_id in bad else each for each in plot.prints(now)
-            ]
+            true = plot.prints(now)
+            quotes = prove(
+                [spoilt(each, bad[each.feed_id]) if each.feed_id in bad else each for each in true]
+            )
             for server in world.hermes:
-                server.publish(prints)
+                server.relay(quotes, prove(true) if bad else quotes)
             await self._clock.sleep_until(now + 0.9)
             if stormy and world.is_current and world.keepers[0].fleets:
                 await plot.meddle(world, world.keepers[0].fleet.venue.replica.book)

@@ -1,10 +1,13 @@
 # What the sweep and the waterfall share: each agreement is visited once in each phase.
 
 from . import errors
+from . import events
+from . import ledger
 from . import store
 from . import types
 
 uses: store
+uses: ledger
 
 
 @internal
@@ -35,3 +38,21 @@ def enter(party: address, phase: uint256):
 @internal
 def finish(party: address):
     store.cascades[party] = empty(types.Cascade)
+
+
+@internal
+@view
+def queue_of(party: address) -> uint256:
+    """
+    @notice The queue of the agreements that wait for a step-in. No agreement's id is this high.
+    """
+    return types.OUTSIDE + store.cascades[party].number
+
+
+@internal
+def end_in_default(party: address):
+    ledger.move_all(party, types.ESTATE, party, types.GENERAL)
+    ledger.move_all(party, types.DRAW, empty(address), types.FUND)
+    store.parties[party].defaulted = True
+    self.finish(party)
+    log events.Defaulted(party=party, seq=store.seq())

@@ -192,6 +192,7 @@ event EstateSnapped:
     estate: uint256[4]
     draw: uint256
     unmet: uint256
+    has_bids: bool
     seq: uint256
 
 event Distributed:
@@ -205,4 +206,47 @@ event Distributed:
 
 event Defaulted:
     party: indexed(address)
+    seq: uint256
+
+event FixingRecorded:
+    pair: indexed(uint256)
+    time: uint256
+    price: uint256
+    proved: bool
+    seq: uint256
+
+event PositionFixed:
+    agreement: indexed(uint256)
+    number: uint256
+    price: uint256
+    seq: uint256
+
+event PositionSettled:
+    agreement: indexed(uint256)
+    party: indexed(address)
+    number: uint256
+    seq: uint256
+
+event BidSet:
+    maker: indexed(address)
+    limit: uint256
+    premium_bps: uint256
+    seq: uint256
+
+event OffersOpened:
+    party: indexed(address)
+    count: uint256
+    seq: uint256
+
+event Offered:
+    agreement: indexed(uint256)
+    party: indexed(address)
+    seq: uint256
+
+event SteppedIn:
+    agreement: indexed(uint256)
+    party: indexed(address)
+    maker: indexed(address)
+    premium: uint256
+    recovered: uint256
     seq: uint256

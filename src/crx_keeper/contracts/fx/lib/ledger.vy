@@ -12,6 +12,13 @@ uses: prices
 
 
 @internal
+@view
+def amount_in(owner: address, account: uint256, token: uint256) -> uint256:
+    # The venue's total is warm after a batch's first item, and each purse's slot is cold.
+    return 0 if store.held[token] == 0 else store.purses[owner][account][token]
+
+
+@internal
 def move(payer: address, source: uint256, payee: address, target: uint256, token: uint256, amount: uint256):
     if amount == 0:
         return
@@ -38,7 +45,7 @@ def move(payer: address, source: uint256, payee: address, target: uint256, token
 @internal
 def move_all(payer: address, source: uint256, payee: address, target: uint256):
     for token: uint256 in range(types.TOKENS):
-        self.move(payer, source, payee, target, token, store.purses[payer][source][token])
+        self.move(payer, source, payee, target, token, self.amount_in(payer, source, token))
 
 
 @internal
@@ -69,7 +76,7 @@ def haircut_price(csa: uint256, token: uint256, basis: address) -> uint256:
 def haircut_value_down(owner: address, account: uint256, csa: uint256, basis: address) -> uint256:
     total: uint256 = 0
     for token: uint256 in range(types.TOKENS):
-        held: uint256 = store.purses[owner][account][token]
+        held: uint256 = self.amount_in(owner, account, token)
         if held != 0:
             total += held * self.haircut_price(csa, token, basis) // (types.SCALE[token] * types.BPS)
     return total
@@ -85,7 +92,7 @@ def spend(payer: address, source: uint256, payee: address, target: uint256, owed
     for token: uint256 in range(types.TOKENS):
         if left == 0:
             break
-        amount: uint256 = store.purses[payer][source][token]
+        amount: uint256 = self.amount_in(payer, source, token)
         if amount == 0:
             continue
         price: uint256 = prices.token_price(token, basis)
@@ -100,7 +107,7 @@ def spend(payer: address, source: uint256, payee: address, target: uint256, owed
 
 
 @internal
-def fill_up(party: address, id: uint256, wanted: uint256):
+def fill_up(party: address, id: uint256, wanted: uint256, basis: address):
     """
     @notice Move `wanted` of haircut value into an SCA, or what there is. Tokens round up.
     """
@@ -111,7 +118,7 @@ def fill_up(party: address, id: uint256, wanted: uint256):
         held: uint256 = store.purses[party][types.GENERAL][token]
         if held == 0:
             continue
-        price: uint256 = self.haircut_price(id, token, types.CURRENT)
+        price: uint256 = self.haircut_price(id, token, basis)
         if price == 0:
             continue
         scale: uint256 = types.SCALE[token] * types.BPS

@@ -97,7 +97,7 @@ def pay(id: uint256, marks: DynArray[types.Mark, types.MAX_LEGS], basis: address
 def top_up(id: uint256, side: uint256, balance: int256):
     gap: int256 = -self.excess(id, side, balance)
     if gap > 0:
-        ledger.fill_up(store.party_of(id, side), id, convert(gap, uint256))
+        ledger.fill_up(store.party_of(id, side), id, convert(gap, uint256), types.CURRENT)
 
 
 @internal
@@ -105,7 +105,7 @@ def reset_required(id: uint256, marks: DynArray[types.Mark, types.MAX_LEGS], dai
     """
     @notice Each pair's bps * N * K / S rounds up.
     """
-    required: uint256[2] = [0, 0]
+    required: uint256[2] = store.agreements[id].fixed_margin
     for side: uint256 in range(2):
         for i: uint256 in range(len(marks), bound=types.MAX_LEGS):
             divisor: uint256 = marks[i].price * types.BPS
@@ -146,6 +146,9 @@ def wind_up(id: uint256, debt: int256):
     store.agreements[id].status = types.WOUND_UP
     store.agreements[id].carry = debt
     store.agreements[id].claim = 0
+    store.agreements[id].next_fixing = 0
+    store.agreements[id].gross = 0
+    store.agreements[id].fixed_margin = [0, 0]
     self.set_debt(id, debt)
     log events.WoundUp(agreement=id, debt=debt, seq=store.seq())
     if debt == 0:

@@ -22,8 +22,27 @@ def mark(pair: uint256) -> types.Mark:
 
 
 @internal
+@pure
+def scaled(ema: types.PythPrice) -> uint256:
+    assert ema.price > 0 and ema.expo >= -30 and ema.expo <= 12, errors.BAD_PRICE
+    return convert(ema.price, uint256) * 10**convert(ema.expo + 30, uint256) // 10**12
+
+
+@internal
+@view
+def check_fixed(id: uint256, basis: address):
+    """
+    @notice A later price never stands in for a fixing.
+    """
+    fixing: uint256 = store.agreements[id].next_fixing
+    if fixing != 0:
+        assert fixing > (block.timestamp if basis == types.CURRENT else store.cascades[basis].asserted_at), errors.AWAITING_FIXING
+
+
+@internal
 @view
 def marks(id: uint256, basis: address) -> DynArray[types.Mark, types.MAX_LEGS]:
+    self.check_fixed(id, basis)
     found: DynArray[types.Mark, types.MAX_LEGS] = []
     for i: uint256 in range(len(store.agreements[id].legs), bound=types.MAX_LEGS):
         pair: uint256 = store.agreements[id].legs[i].pair

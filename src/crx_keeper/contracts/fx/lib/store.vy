@@ -30,6 +30,12 @@ agreement_count: uint256
 agreements: HashMap[uint256, types.Agreement]
 position_count: uint256
 positions: HashMap[uint256, types.Position]
+awaits_settlement: HashMap[uint256, bool]
+# By pair and time.
+fixings: HashMap[uint256, HashMap[uint256, uint256]]
+# An agreement's id names the queue of its unfixed positions, as fixing time * MAX_TIME + number.
+queues: HashMap[uint256, HashMap[uint256, uint256]]
+bids: DynArray[types.Bid, types.MAX_BIDS]
 
 cascade_count: uint256
 cascades: HashMap[address, types.Cascade]

@@ -15,6 +15,7 @@ SCALE: constant(uint256[4]) = [10**18, 10**18, 10**18, 10**30]
 FIRST_PAIR: constant(uint256) = 4
 MAX_FEEDS: constant(uint256) = 64
 MAX_LEGS: constant(uint256) = 8
+MAX_BIDS: constant(uint256) = 16
 
 # These bounds keep every product below 2**255.
 MIN_PRICE: constant(uint256) = 10**9
@@ -48,6 +49,7 @@ NO_CASCADE: constant(uint256) = 0
 SWEEPING: constant(uint256) = 1
 SEIZING: constant(uint256) = 2
 DISTRIBUTING: constant(uint256) = 3
+STEPPING_IN: constant(uint256) = 4
 PHASES: constant(uint256) = 8
 
 # As a price basis: today's prices, not those pinned for a party's cascade.
@@ -65,6 +67,20 @@ struct Params:
     proof_window: uint256
     cascade_window: uint256
     haircuts: uint256[TOKENS]
+
+
+struct PythPrice:
+    price: int64
+    conf: uint64
+    expo: int32
+    publishTime: uint256
+
+
+struct Bid:
+    maker: address
+    # The notional that it will still take.
+    limit: uint256
+    premium_bps: uint256
 
 
 struct Mark:
@@ -134,6 +150,8 @@ struct Leg:
     notional: int256
     foreign: int256
     margin: uint256[2]
+    # Those that are fixed and not yet settled count here, and in none of the sums.
+    positions: uint256
     paid: Mark
 
 
@@ -147,6 +165,11 @@ struct Agreement:
     margined_at: uint256
     applied_day: uint256
     claim: uint256
+    # Of the positions that are not fixed: the earliest fixing time, or 0, and their notional.
+    next_fixing: uint256
+    gross: uint256
+    # Of those that are.
+    fixed_margin: uint256[2]
     legs: DynArray[Leg, MAX_LEGS]
 
 
@@ -163,3 +186,5 @@ struct Cascade:
     estate: uint256[TOKENS]
     draw: uint256
     unmet: uint256
+    # Whether there were bids when the estate was set aside.
+    has_bids: bool

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from crx_keeper.core.actions import Call
 from crx_keeper.core.fx.events import Event
-from crx_keeper.core.fx.rules import accounts, markets, tier1, tier2, variation, waterfall
+from crx_keeper.core.fx.rules import accounts, expiry, markets, step_in, tier1, tier2, variation, waterfall
 from crx_keeper.core.fx.rules.trial import Trial
 
 _RULES: dict[str, Callable[..., None]] = {
@@ -30,6 +30,11 @@ _RULES: dict[str, Callable[..., None]] = {
     "resolve": tier2.resolve,
     "seize": waterfall.seize,
     "distribute": waterfall.distribute,
+    "bid": step_in.bid,
+    "stepIn": step_in.step_in,
+    "setFixing": expiry.set_fixing,
+    "fix": expiry.fix,
+    "settle": expiry.settle,
 }
 
 

@@ -9,6 +9,9 @@ from crx_keeper.core.units import TOKEN_FEEDS, WAD
 
 
 class Prices(Protocol):
+    as_of: int
+    """No fixing up to this time may be missing."""
+
     def mark(self, pair: int) -> Mark: ...
 
     def token(self, token: int) -> int: ...
@@ -18,7 +21,7 @@ class Last:
     """The last accepted prices, however old. The contract never acts on these; reports use them."""
 
     def __init__(self, book: Book) -> None:
-        self._book = book
+        self._book, self.as_of = book, 0
 
     def mark(self, pair: int) -> Mark:
         return self._book.feeds[pair].mark
@@ -40,7 +43,7 @@ class Current(Last):
 
     def __init__(self, book: Book, now: int) -> None:
         super().__init__(book)
-        self._now = now
+        self._now = self.as_of = now
         self._params = book.venue.params
 
     def mark(self, pair: int) -> Mark:
@@ -58,7 +61,7 @@ class Current(Last):
 class Pinned:
     def __init__(self, cascade: Cascade) -> None:
         self._marks = dict(cascade.pins)
-        self._tokens = cascade.prices
+        self._tokens, self.as_of = cascade.prices, cascade.asserted_at
 
     def mark(self, pair: int) -> Mark:
         return self._marks[pair]
@@ -68,4 +71,5 @@ class Pinned:
 
 
 def marks_of(agreement: Agreement, prices: Prices) -> list[Mark]:
+    need(not 0 < agreement.next_fixing <= prices.as_of, "AwaitingFixing")
     return [prices.mark(leg.pair) for leg in agreement.legs]

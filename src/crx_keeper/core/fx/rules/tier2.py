@@ -57,7 +57,7 @@ def assert_insolvency(trial: Trial, accused: str, via: int, seen: Seen) -> None:
     ledger.move(trial, (asserter, GENERAL), (accused, BOND), USDC, venue.params.bond)
 
 
-def _in_phase(trial: Trial, party: str, phase: Phase) -> Cascade:
+def in_phase(trial: Trial, party: str, phase: Phase) -> Cascade:
     cascade = trial.book.cascades.get(party)
     if cascade is None or cascade.phase != phase:
         raise Refused("WrongPhase")
@@ -66,7 +66,7 @@ def _in_phase(trial: Trial, party: str, phase: Phase) -> Cascade:
 
 def visit(trial: Trial, number: int, party: str, phase: Phase) -> tuple[Cascade, Agreement, int]:
     """Each agreement counts once in each phase."""
-    cascade = _in_phase(trial, party, phase)
+    cascade = in_phase(trial, party, phase)
     agreement, side = trial.agreement(number), trial.side(number, party)
     need(agreement.sides[side].visit != cascade.visit, "AlreadyCounted")
     return cascade, agreement, side
@@ -90,7 +90,7 @@ def sweep(trial: Trial, number: int, party: str) -> None:
 
 
 def resolve(trial: Trial, party: str) -> None:
-    book, cascade = trial.book, _in_phase(trial, party, Phase.SWEEPING)
+    book, cascade = trial.book, in_phase(trial, party, Phase.SWEEPING)
     swept = cascade.visited == book.party(party).agreements
     need(swept or trial.now > cascade.deadline(book.venue.params), "SweepIncomplete")
     general = values.general_value(book, party, Pinned(cascade))

@@ -28,7 +28,9 @@ def owed_by(side: int, balance: int) -> int:
 
 def required_up(agreement: Agreement, side: int, marks: Sequence[Mark]) -> int:
     legs = zip(agreement.legs, marks, strict=True)
-    return sum(divide_up(leg.margin[side], mark.price * BPS) for leg, mark in legs)
+    return agreement.fixed_margin[side] + sum(
+        divide_up(leg.margin[side], mark.price * BPS) for leg, mark in legs
+    )
 
 
 def haircut_price(token: int, haircuts: Sequence[int], prices: Prices) -> int:

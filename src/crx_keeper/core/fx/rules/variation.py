@@ -48,6 +48,7 @@ def apply_vm(trial: Trial, number: int) -> None:
     need(trial.has_role(Role.MARGIN), "NoRole")
     book, agreement, prices = trial.book, trial.live(number), Current(trial.book, trial.now)
     need(agreement.applied_day != trial.now // DAY, "AlreadyApplied")
+    need(not agreement.awaits_fixing(trial.now), "AwaitingFixing")
     marks = []
     for leg in agreement.legs:
         feed = book.feeds[leg.pair]

@@ -16,7 +16,11 @@ def _snap_estate(trial: Trial, party: str) -> None:
     unmet = ledger.spend(trial, (party, GENERAL), (party, ESTATE), cascade.claims, Pinned(cascade))
     draw = min(unmet, trial.book.purse(NOBODY, FUND)[USDC])
     ledger.move(trial, (NOBODY, FUND), (party, DRAW), USDC, draw)
-    trial.emit(ev.EstateSnapped(party, trial.book.purse(party, ESTATE), draw, unmet - draw))
+    trial.emit(
+        ev.EstateSnapped(
+            party, trial.book.purse(party, ESTATE), draw, unmet - draw, bool(trial.book.venue.bids)
+        )
+    )
 
 
 def seize(trial: Trial, number: int, party: str) -> None:
@@ -47,9 +51,19 @@ def distribute(trial: Trial, number: int, party: str) -> None:
         )
     else:
         trial.emit(ev.Distributed(number, party, claimant, 0, 0, 0))
-    margin.wind_up(trial, number, 0 if claim else values.net(agreement, prices))
+    # A survivor's debt is to the estate, and so could not pass with the agreement.
+    survivor_debt = 0 if claim else values.net(agreement, prices)
+    if not cascade.has_bids or survivor_debt or not agreement.gross:
+        margin.wind_up(trial, number, survivor_debt)
 
     if cascade.visited + 1 == cascade.total:
-        ledger.move_all(trial, (party, ESTATE), (party, GENERAL))
-        ledger.move_all(trial, (party, DRAW), (NOBODY, FUND))
-        trial.emit(ev.Defaulted(party))
+        if waiting := cascade.has_bids and sum(each.live for each in trial.book.agreements_of(party)):
+            trial.emit(ev.OffersOpened(party, waiting))
+        else:
+            end_in_default(trial, party)
+
+
+def end_in_default(trial: Trial, party: str) -> None:
+    ledger.move_all(trial, (party, ESTATE), (party, GENERAL))
+    ledger.move_all(trial, (party, DRAW), (NOBODY, FUND))
+    trial.emit(ev.Defaulted(party))

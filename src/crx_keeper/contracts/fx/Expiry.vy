@@ -1,0 +1,168 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Fixings and settlement
+@notice A fixing is proved once for a pair and a time. Each position with that time then takes it.
+"""
+
+from lib import errors
+from lib import events
+from lib import ledger
+from lib import margin
+from lib import prices
+from lib import queue
+from lib import sessions
+from lib import store
+from lib import types
+
+initializes: store
+initializes: queue[store := store]
+initializes: sessions[store := store]
+initializes: prices[store := store, sessions := sessions]
+initializes: ledger[store := store, prices := prices]
+initializes: margin[store := store, ledger := ledger]
+
+# The operator may set a fixing that has not been proved after this much open time, or this much of any.
+OPEN_WAIT: constant(uint256) = 3600
+LONGEST_WAIT: constant(uint256) = 4 * types.DAY
+
+
+struct PythFeed:
+    id: bytes32
+    price: types.PythPrice
+    emaPrice: types.PythPrice
+
+
+interface IPyth:
+    def getUpdateFee(updates: DynArray[Bytes[2048], 1]) -> uint256: view
+    def parsePriceFeedUpdatesUnique(
+        updates: DynArray[Bytes[2048], 1], ids: DynArray[bytes32, 1], earliest: uint64, latest: uint64
+    ) -> DynArray[PythFeed, 1]: payable
+
+
+@internal
+def record(pair: uint256, time: uint256, price: uint256, proved: bool):
+    assert price >= types.MIN_PRICE and price <= types.MAX_PRICE, errors.BAD_PRICE
+    store.fixings[pair][time] = price
+    log events.FixingRecorded(pair=pair, time=time, price=price, proved=proved, seq=store.seq())
+
+
+@external
+@payable
+def proveFixing(pair: uint256, time: uint256, update: Bytes[2048]):
+    """
+    @notice Record the first EMA published at or after `time`. Pyth's fee comes from the batch's ether.
+    """
+    store.check_pair(pair)
+    assert time <= block.timestamp, errors.NOT_YET
+    if store.fixings[pair][time] == 0:
+        fee: uint256 = staticcall IPyth(store.pyth).getUpdateFee([update])
+        found: DynArray[PythFeed, 1] = extcall IPyth(store.pyth).parsePriceFeedUpdatesUnique(
+            [update], [store.feeds[pair].pyth_id], convert(time, uint64), max_value(uint64), value=min(fee, self.balance)
+        )
+        self.record(pair, time, prices.scaled(found[0].emaPrice), True)
+
+
+@external
+@payable
+def setFixing(pair: uint256, time: uint256, price: uint256):
+    """
+    @notice The way out, when Pyth's update cannot be had.
+    """
+    assert store.has_role(msg.sender, types.OPERATOR), errors.NOT_OPERATOR
+    store.check_pair(pair)
+    assert store.fixings[pair][time] == 0, errors.ALREADY_FIXED
+    assert time <= block.timestamp, errors.NOT_YET
+    waited: uint256 = sessions.open_seconds(pair, block.timestamp) - sessions.open_seconds(pair, time)
+    assert waited >= OPEN_WAIT or block.timestamp >= time + LONGEST_WAIT, errors.NOT_YET
+    self.record(pair, time, price, False)
+
+
+@internal
+@view
+def leg_of(id: uint256, pair: uint256) -> uint256:
+    for i: uint256 in range(len(store.agreements[id].legs), bound=types.MAX_LEGS):
+        if store.agreements[id].legs[i].pair == pair:
+            return i
+    raise errors.UNKNOWN_FEED
+
+
+@internal
+@pure
+def margin_up(p: types.Position, side: uint256, price: uint256) -> uint256:
+    return (p.margin_bps[side] * p.notional * p.rate + price * types.BPS - 1) // (price * types.BPS)
+
+
+@external
+@payable
+def fix(id: uint256):
+    """
+    @notice Give the agreement's earliest unfixed position its fixing. Its result joins what is owed.
+    """
+    assert store.agreements[id].status == types.LIVE, errors.NOT_LIVE
+    time: uint256 = store.agreements[id].next_fixing
+    assert time != 0, errors.ALREADY_FIXED
+    # A cascade values the book as it stood when it began, whatever order its steps come in.
+    for party: address in store.agreements[id].terms.parties:
+        assert not store.is_frozen(party) or time <= store.cascades[party].asserted_at, errors.FROZEN
+    number: uint256 = queue.pop(id) % types.MAX_TIME
+    store.agreements[id].next_fixing = queue.least(id) // types.MAX_TIME
+    p: types.Position = store.positions[number]
+    price: uint256 = store.fixings[p.pair][time]
+    assert price != 0, errors.NO_FIXING
+
+    i: uint256 = self.leg_of(id, p.pair)
+    signed: int256 = convert(p.notional, int256) if p.long == 0 else -convert(p.notional, int256)
+    store.agreements[id].legs[i].notional -= signed
+    store.agreements[id].legs[i].foreign -= signed * convert(p.rate, int256)
+    store.agreements[id].carry += signed * (convert(price, int256) - convert(p.rate, int256)) // convert(price, int256)
+    store.agreements[id].gross -= p.notional
+    for side: uint256 in range(2):
+        store.agreements[id].legs[i].margin[side] -= p.margin_bps[side] * p.notional * p.rate
+        store.agreements[id].fixed_margin[side] += self.margin_up(p, side, price)
+        store.parties[store.party_of(id, side)].turnover[types.USDC] += convert(p.notional, int256)
+    store.awaits_settlement[number] = True
+    log events.PositionFixed(agreement=id, number=number, price=price, seq=store.seq())
+
+
+@internal
+def leave_leg(id: uint256, pair: uint256):
+    i: uint256 = self.leg_of(id, pair)
+    store.agreements[id].legs[i].positions -= 1
+    if store.agreements[id].legs[i].positions == 0:
+        last: types.Leg = store.agreements[id].legs.pop()
+        if i < len(store.agreements[id].legs):
+            store.agreements[id].legs[i] = last
+        for party: address in store.agreements[id].terms.parties:
+            store.legs_of[party][pair] -= 1
+
+
+@external
+@payable
+def settle(id: uint256, number: uint256):
+    """
+    @notice Pay what the agreement owes, end the position, and release its margin.
+    """
+    store.check_live(id)
+    p: types.Position = store.positions[number]
+    assert p.agreement == id and store.awaits_settlement[number], errors.NOT_FIXED
+    assert block.timestamp >= p.settlement, errors.NOT_YET
+    debt: int256 = margin.pay(id, prices.marks(id, types.CURRENT), types.CURRENT)
+
+    store.awaits_settlement[number] = False
+    self.leave_leg(id, p.pair)
+    is_last: bool = len(store.agreements[id].legs) == 0
+    freed: uint256[2] = [0, 0]
+    for side: uint256 in range(2):
+        freed[side] = self.margin_up(p, side, store.fixings[p.pair][p.fixing])
+        store.agreements[id].fixed_margin[side] -= freed[side]
+        required: uint256 = store.agreements[id].sides[side].required
+        store.agreements[id].sides[side].required = 0 if is_last else required - min(required, freed[side])
+    log events.PositionSettled(agreement=id, party=store.party_of(id, p.long), number=number, seq=store.seq())
+
+    for side: uint256 in range(2):
+        party: address = store.party_of(id, side)
+        if is_last:
+            ledger.move_all(party, id, party, types.GENERAL)
+        elif store.agreements[id].sides[side].stamped_at == 0:
+            ledger.refund_down(party, id, min(freed[side], convert(max(margin.excess(id, side, debt), 0), uint256)))

@@ -1,0 +1,73 @@
+"""Small changes to one record, and the register of what each event does."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from msgspec.structs import replace
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Agreement
+from crx_keeper.core.units import NOBODY, plus
+
+E = TypeVar("E", bound=ev.Event)
+_HANDLERS: dict[type[ev.Event], Callable[[Book, Any], None]] = {}
+
+
+def apply(book: Book, event: ev.Event) -> None:
+    _HANDLERS[type(event)](book, event)
+
+
+def on(*kinds: type[E]) -> Callable[[Callable[[Book, E], None]], Callable[[Book, E], None]]:
+    def register(handler: Callable[[Book, E], None]) -> Callable[[Book, E], None]:
+        _HANDLERS.update(dict.fromkeys(kinds, handler))
+        return handler
+
+    return register
+
+
+def change_venue(book: Book, **changes: object) -> None:
+    book.settings.put(0, replace(book.venue, **changes))
+
+
+def change_feed(book: Book, number: int, **changes: object) -> None:
+    book.feeds.put(number, replace(book.feeds[number], **changes))
+
+
+def change_party(book: Book, address: str, **changes: object) -> None:
+    book.parties.put(address, replace(book.party(address), **changes))
+
+
+def change_agreement(book: Book, number: int, **changes: object) -> None:
+    book.agreements.put(number, replace(book.agreements[number], **changes))
+
+
+def change_side(book: Book, number: int, party: str, **changes: object) -> None:
+    agreement = book.agreements[number]
+    first, second = agreement.sides
+    if party == agreement.terms.parties[0]:
+        first = replace(first, **changes)
+    else:
+        second = replace(second, **changes)
+    book.agreements.put(number, replace(agreement, sides=(first, second)))
+
+
+def change_cascade(book: Book, party: str, **changes: object) -> None:
+    book.cascades.put(party, replace(book.cascades[party], **changes))
+
+
+def turn_over(book: Book, party: str, token: int, amount: int) -> None:
+    if party != NOBODY:
+        change_party(book, party, turnover=plus(book.party(party).turnover, token, amount))
+
+
+def count_agreement(book: Book, agreement: Agreement, change: int) -> None:
+    for party in agreement.terms.parties:
+        change_party(book, party, agreements=book.party(party).agreements + change)
+
+
+def count_debt(book: Book, agreement: Agreement, debt: int) -> None:
+    for amount, change in ((agreement.debt, -1), (debt, 1)):
+        if amount:
+            debtor = agreement.terms.parties[amount > 0]
+            change_party(book, debtor, debts=book.party(debtor).debts + change)

@@ -1,0 +1,148 @@
+"""What the events of Tier 1, Tier 2 and the waterfall do."""
+
+from msgspec.structs import replace
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.apply.edits import (
+    change_agreement,
+    change_cascade,
+    change_party,
+    change_side,
+    change_venue,
+    count_agreement,
+    on,
+    turn_over,
+)
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Bid, Cascade, Mark, Side
+from crx_keeper.core.units import USDC, Phase
+
+
+@on(ev.BreachStamped)
+def _stamped(book: Book, event: ev.BreachStamped) -> None:
+    change_side(book, event.agreement, event.party, stamped_at=event.at)
+
+
+@on(ev.CureStarted)
+def _cure_started(book: Book, event: ev.CureStarted) -> None:
+    change_side(book, event.agreement, event.party, dwell_from=event.at)
+
+
+@on(ev.CureBroken)
+def _cure_broken(book: Book, event: ev.CureBroken) -> None:
+    change_side(book, event.agreement, event.party, dwell_from=0)
+
+
+@on(ev.BreachCleared)
+def _cleared(book: Book, event: ev.BreachCleared) -> None:
+    change_side(book, event.agreement, event.party, stamped_at=0, dwell_from=0)
+
+
+@on(ev.InsolvencyAsserted)
+def _asserted(book: Book, event: ev.InsolvencyAsserted) -> None:
+    cascade = Cascade(event.number, Phase.SWEEPING, event.asserter, event.at, event.prices)
+    book.cascades.put(event.party, cascade)
+    change_venue(book, cascades=event.number)
+
+
+@on(ev.Pinned)
+def _pinned(book: Book, event: ev.Pinned) -> None:
+    pins = (*book.cascades[event.party].pins, (event.pair, Mark(event.price, event.published)))
+    change_cascade(book, event.party, pins=pins)
+
+
+def _visit(book: Book, agreement: int, party: str, **changes: object) -> None:
+    cascade = book.cascades[party]
+    change_side(book, agreement, party, visit=cascade.visit)
+    change_cascade(book, party, visited=cascade.visited + 1, **changes)
+
+
+@on(ev.Swept)
+def _swept(book: Book, event: ev.Swept) -> None:
+    _visit(
+        book, event.agreement, event.party, shortfall=book.cascades[event.party].shortfall + event.shortfall
+    )
+
+
+@on(ev.CalledOff)
+def _called_off(book: Book, event: ev.CalledOff) -> None:
+    book.cascades.put(event.party, None)
+
+
+@on(ev.AssertionFailed)
+def _assertion_failed(book: Book, event: ev.AssertionFailed) -> None:
+    book.cascades.put(event.party, None)
+    change_party(book, event.party, safe_until=event.safe_until)
+
+
+@on(ev.InsolvencyProved)
+def _proved(book: Book, event: ev.InsolvencyProved) -> None:
+    change_cascade(
+        book, event.party, phase=Phase.SEIZING, visited=0, total=book.party(event.party).agreements
+    )
+
+
+@on(ev.Seized)
+def _seized(book: Book, event: ev.Seized) -> None:
+    change_agreement(book, event.agreement, claim=event.claim)
+    _visit(book, event.agreement, event.party, claims=book.cascades[event.party].claims + event.claim)
+
+
+@on(ev.EstateSnapped)
+def _estate_snapped(book: Book, event: ev.EstateSnapped) -> None:
+    snapshot = {"estate": event.estate, "draw": event.draw, "unmet": event.unmet, "has_bids": event.has_bids}
+    change_cascade(book, event.party, phase=Phase.DISTRIBUTING, visited=0, **snapshot)
+
+
+@on(ev.Distributed)
+def _distributed(book: Book, event: ev.Distributed) -> None:
+    _visit(book, event.agreement, event.party)
+    change_agreement(book, event.agreement, claim=event.unpaid)
+    change_party(book, event.claimant, unpaid=book.party(event.claimant).unpaid + event.unpaid)
+
+
+@on(ev.Defaulted)
+def _defaulted(book: Book, event: ev.Defaulted) -> None:
+    book.cascades.put(event.party, None)
+    change_party(book, event.party, defaulted=True)
+
+
+@on(ev.BidSet)
+def _bid_set(book: Book, event: ev.BidSet) -> None:
+    others = tuple(bid for bid in book.venue.bids if bid.maker != event.maker)
+    change_venue(
+        book, bids=(*others, Bid(event.maker, event.limit, event.premium_bps)) if event.limit else others
+    )
+
+
+@on(ev.OffersOpened)
+def _offers_opened(book: Book, event: ev.OffersOpened) -> None:
+    change_cascade(book, event.party, phase=Phase.STEPPING_IN, visited=0, total=event.count)
+
+
+@on(ev.Offered)
+def _offered(book: Book, event: ev.Offered) -> None:
+    change_cascade(book, event.party, visited=book.cascades[event.party].visited + 1)
+
+
+@on(ev.SteppedIn)
+def _stepped_in(book: Book, event: ev.SteppedIn) -> None:
+    agreement, maker = book.agreements[event.agreement], event.maker
+    side, survivor, gross = agreement.side_of(event.party), agreement.facing(event.party), agreement.gross
+    change_venue(
+        book,
+        bids=tuple(replace(b, limit=b.limit - gross) if b.maker == maker else b for b in book.venue.bids),
+    )
+    change_party(book, survivor, unpaid=book.party(survivor).unpaid - event.recovered)
+    count_agreement(book, agreement, -1)
+    parties, sides = list(agreement.terms.parties), list(agreement.sides)
+    parties[side], sides[side] = maker, Side(sides[side].required)
+    change_agreement(
+        book,
+        agreement.id,
+        terms=replace(agreement.terms, parties=tuple(parties)),
+        sides=tuple(sides),
+        claim=0,
+    )
+    count_agreement(book, book.agreements[agreement.id], 1)
+    turn_over(book, maker, USDC, gross)

@@ -1,0 +1,59 @@
+"""What the events of roles, feeds and sessions do."""
+
+from crx_keeper.core.fx import events as ev
+from crx_keeper.core.fx.apply.edits import change_feed, change_party, change_venue, on
+from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.records import Feed, Mark, Venue
+
+
+@on(ev.Skipped, ev.Consented, ev.ClosedOut)
+def _for_the_record(book: Book, event: ev.Event) -> None:
+    """These change nothing that the rules here read."""
+
+
+@on(ev.Configured)
+def _configured(book: Book, event: ev.Configured) -> None:
+    book.settings.put(0, Venue(event.pyth, event.tokens, event.params))
+
+
+@on(ev.RolesSet)
+def _roles_set(book: Book, event: ev.RolesSet) -> None:
+    change_party(book, event.account, roles=event.roles)
+
+
+@on(ev.FeedListed)
+def _feed_listed(book: Book, event: ev.FeedListed) -> None:
+    book.feeds.put(event.feed, Feed(event.feed, event.pyth_id, event.symbol, event.min_margin_bps))
+
+
+@on(ev.TokenRetired)
+def _token_retired(book: Book, event: ev.TokenRetired) -> None:
+    retired = list(book.venue.retired)
+    retired[event.token] = event.retired
+    change_venue(book, retired=tuple(retired))
+
+
+@on(ev.SessionsCut)
+def _sessions_cut(book: Book, event: ev.SessionsCut) -> None:
+    sessions = book.feeds[event.pair].sessions.cut(event.at)
+    change_feed(book, event.pair, sessions=sessions, horizon=event.horizon, closed_until=event.closed_until)
+
+
+@on(ev.SessionAdded)
+def _session_added(book: Book, event: ev.SessionAdded) -> None:
+    change_feed(book, event.pair, sessions=book.feeds[event.pair].sessions.add(event.start, event.end))
+
+
+@on(ev.Marked)
+def _marked(book: Book, event: ev.Marked) -> None:
+    change_feed(book, event.feed, mark=Mark(event.price, event.published))
+
+
+@on(ev.Snapped)
+def _snapped(book: Book, event: ev.Snapped) -> None:
+    change_feed(book, event.pair, snap=book.feeds[event.pair].mark, snapped_at=event.at)
+
+
+@on(ev.FixingRecorded)
+def _fixing_recorded(book: Book, event: ev.FixingRecorded) -> None:
+    book.fixings.put((event.pair, event.time), event.price)

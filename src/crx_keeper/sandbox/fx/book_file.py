@@ -1,0 +1,148 @@
+"""A book as a desk exports it: one position to a row."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from crx_keeper.errors import InputError
+from crx_keeper.inputs import cells
+from crx_keeper.inputs.sheet import Row, Sheet, plain_name, read_sheet
+
+_HEADINGS = {
+    "agreement": "agreement agreementid nettingset csa",
+    "party": "party client account customer",
+    "counterparty": "counterparty cpty dealer maker",
+    "side": "side direction buysell",
+    "long": "long buyer",
+    "short": "short seller",
+    "pair": "pair ccypair currencypair symbol instrument",
+    "notional": "notional usdnotional notionalusd amount amountusd usdamount",
+    "rate": "rate strike forwardrate fwdrate dealrate price",
+    "margin": "imbps marginbps im margin",
+    "im_long_bps": "imlongbps imlong",
+    "im_short_bps": "imshortbps imshort",
+    "fixing": "fixing fixingdate",
+    "settlement": "settlement settlementdate valuedate",
+    "cure_window": "curewindow",
+}
+_COLUMNS = {heading: name for name, headings in _HEADINGS.items() for heading in headings.split()}
+_NUMBERS = ("notional", "rate", "margin", "im_long_bps", "im_short_bps")
+_IS_LONG = dict.fromkeys(("buy", "b", "long", "bought"), True) | dict.fromkeys(
+    ("sell", "s", "short", "sold"), False
+)
+
+
+class BookFile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    file: str
+    zone: str | None = None
+    date_order: cells.DateOrder | None = None
+    decimal: cells.DecimalMark | None = None
+
+
+class Line(NamedTuple):
+    number: int
+    agreement: str
+    parties: tuple[str, str]
+    cure_window: str
+    """The first party's."""
+    position: dict[str, Any]
+    """With the keys of a position in a scenario."""
+
+
+def read_book(path: Path, how: BookFile) -> tuple[list[Line], list[str]]:
+    sheet = read_sheet(path)
+    try:
+        return list(_lines(sheet, how)), [f"{path}: {each}" for each in sheet.warnings]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _header(sheet: Sheet) -> tuple[Row, dict[str, int]]:
+    header = max(sheet.rows[:30], key=lambda row: sum(plain_name(cell) in _COLUMNS for cell in row.cells))
+    columns: dict[str, int] = {}
+    for place, cell in enumerate(header.cells):
+        if (name := _COLUMNS.get(plain_name(cell))) and columns.setdefault(name, place) != place:
+            raise InputError(
+                f"line {header.line}: {header.cells[columns[name]]!r} and {cell!r} may both be the {name}"
+            )
+    sides = ("long", "short") if "long" in columns else ("party", "counterparty")
+    margins = () if "margin" in columns else ("im_long_bps", "im_short_bps")
+    if lacking := [name for name in (*sides, "pair", "notional", "rate", *margins) if name not in columns]:
+        raise InputError(f"line {header.line}: it has no column named {', '.join(lacking)}")
+    return header, columns
+
+
+def _lines(sheet: Sheet, how: BookFile) -> Iterator[Line]:
+    header, columns = _header(sheet)
+    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
+    while rows and not rows[-1].cell(columns["pair"]) and not rows[-1].cell(columns["rate"]):
+        sheet.warnings.append(f"line {rows.pop().line} has no pair and no rate, and is taken for a footer")
+    table = [(row.line, {name: row.cell(place) for name, place in columns.items()}) for row in rows]
+    table = [
+        (
+            line,
+            {
+                k: v
+                for k, v in row.items()
+                if v and (k in ("party", "counterparty", "long", "short") or not cells.is_missing(v))
+            },
+        )
+        for line, row in table
+    ]
+    numbers = ((line, row[name].rstrip("% ")) for line, row in table for name in _NUMBERS if name in row)
+    mark = how.decimal or cells.decimal_mark(numbers, sheet.delimiter)
+    dates = [(line, row[name]) for line, row in table for name in ("fixing", "settlement") if name in row]
+    instants = cells.instants_in(dates, cells.zone_named(how.zone) if how.zone else None, how.date_order)
+    if instants.assumed_utc:
+        sheet.warnings.append("its times name no zone, and are taken as UTC: set zone if they are not")
+    seconds = dict(zip(dates, instants.seconds, strict=True))
+    for line, row in table:
+        yield _line(
+            line,
+            row,
+            mark,
+            {name: int(seconds[line, row[name]]) for name in ("fixing", "settlement") if name in row},
+        )
+
+
+def _line(line: int, row: dict[str, str], mark: cells.DecimalMark, dates: dict[str, int]) -> Line:
+    def text(*names: str) -> str:
+        for name in (name for name in names if name in row):
+            return row[name]
+        raise InputError(f"line {line}: its {names[0]} is empty")
+
+    def bps(name: str) -> int:
+        given = text(name, "margin")
+        rate = cells.number_in((line, given.rstrip("% ")), mark) * (100 if given.endswith("%") else 1)
+        if rate != rate.to_integral_value() or not 100 <= rate <= 10_000:
+            raise InputError(
+                f"line {line}: a margin of {given!r} is not 100 to 10,000 whole basis points, or such as 2%"
+            )
+        return int(rate)
+
+    parties = (text("party", "long"), text("counterparty", "short"))
+    notional: Decimal = cells.number_in((line, text("notional")), mark)
+    is_long = notional > 0
+    if "long" in row or "side" in row:
+        stated = row["long"] == parties[0] if "long" in row else _IS_LONG.get(row["side"].lower())
+        if stated is None or (stated and notional < 0):
+            raise InputError(f"line {line}: its side must be buy or sell, and a buy's notional above zero")
+        is_long = stated
+    position = {
+        "pair": text("pair"),
+        "long": parties[0 if is_long else 1],
+        "notional": abs(notional),
+        "rate": cells.number_in((line, text("rate")), mark),
+        "im_long_bps": bps("im_long_bps"),
+        "im_short_bps": bps("im_short_bps"),
+    }
+    return Line(
+        line,
+        row.get("agreement") or "/".join(sorted(parties)),
+        parties,
+        row.get("cure_window", ""),
+        position | dates,
+    )
