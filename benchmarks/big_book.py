@@ -18,8 +18,9 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.records import Agreement, Feed, Held, Leg, Mark, Party, Position, Side, Terms, Venue
 from crx_keeper.core.fx.rules.calls import foresee
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
 from crx_keeper.core.fx.sessions import Sessions
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import BPS, DAY, DOLLAR, FIRST_PAIR, GENERAL, OUTSIDE, WAD
 from crx_keeper.fleet.config import (
     ChainConfig,

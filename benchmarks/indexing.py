@@ -16,7 +16,7 @@ from crx_keeper.chain.node import Node
 from crx_keeper.core.fx.records import Terms
 from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, VenueConfig
 from crx_keeper.fleet.fleet import Fleet, Parts
-from crx_keeper.sandbox.stage import Deal
+from crx_keeper.sandbox.fx.stage import Deal
 from crx_keeper.sandbox.virtual import run_virtual
 from tests.support.rig import Rig
 from tests.support.world import OPERATOR, TUESDAY, World, done

@@ -17,7 +17,7 @@ def sources() -> list[Path]:
 
 
 def compiled(source: Path) -> dict[str, Any]:
-    bundle = FilesystemInputBundle([source.parent])
+    bundle = FilesystemInputBundle([CONTRACTS, source.parent])
     return compile_from_file_input(
         bundle.load_file(Path(source.name)),
         input_bundle=bundle,

@@ -17,7 +17,8 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.records import Terms
 from crx_keeper.core.fx.rules.calls import foresee
 from crx_keeper.core.fx.rules.tier2 import Seen
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import BOND, DAY, GENERAL, MAX_TIME, NOBODY, WAD, Phase
 from crx_keeper.sandbox.pyth import build_update
 from crx_keeper.sandbox.stage import DevAccount
@@ -62,6 +63,9 @@ class Venue(RuleBasedStateMachine):
         self.rich = world.party("rich")
         for _ in range(5):
             self.deal(rng)
+        if rng.random() < 0.5:
+            backstop = world.party("backstop", 100_000, 50_000)
+            self.agree(backstop, "bid", backstop, usd(3_000_000), rng.choice((0, 25)))
 
     def agree(self, sender, function, *args):
         world, call = self.world, Call(function, args)

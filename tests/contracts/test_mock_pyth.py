@@ -7,10 +7,12 @@ import pytest
 from eth_abi import encode
 
 from crx_keeper.chain import pyth
-from crx_keeper.chain.deployment import Declined, deploy_venue, send_batch
+from crx_keeper.chain.deployment import Declined, send_batch
 from crx_keeper.chain.fx import binding
+from crx_keeper.chain.fx.deployment import deploy_venue
 from crx_keeper.core.fx.records import Mark, Params
-from crx_keeper.sandbox.stage import DevAccount, Stage
+from crx_keeper.sandbox.fx.stage import FxStage
+from crx_keeper.sandbox.stage import DevAccount
 from tests.conftest import ROOT
 from tests.support.world import MXN, OPERATOR, World, done, wad
 
@@ -52,7 +54,7 @@ def test_the_fee_the_update_and_the_mark_work_against_it(mock_pyth):
     ).contract_address
     venue = done(deploy_venue(account, oracle, world.stage.deployment.tokens, [pair], OPERATOR, Params()))
     world.stage, world.replica = (
-        Stage(world.node, OPERATOR, venue, [pair]),
+        FxStage(world.node, OPERATOR, venue, [pair]),
         binding.replica(world.node, venue.address),
     )
     world.send(OPERATOR, "publishSessions", MXN, now, now + 600, [(now, now + 600)])

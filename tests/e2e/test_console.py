@@ -2,14 +2,16 @@
 
 import asyncio
 import json
+import re
 import shutil
 import time
 from contextlib import asynccontextmanager
 
 from playwright.async_api import async_playwright, expect
 
-from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.chain.signer import KeySigner
+from tests.conftest import ROOT
 from tests.support.live import new_key
 from tests.support.processes import COMMAND, crx, keeper, started, until
 from tests.support.world import wad
@@ -133,3 +135,18 @@ async def test_an_operator_closes_a_pair_and_the_fleet_opens_it_again_on_time(ve
             return not sessions.is_open(now) and (sessions.next_open(now) or now) - now
 
         assert 3400 < await until(reopens_in, explain=run.tail) < 3600
+
+
+async def test_the_report_needs_nothing_else_and_shows_names_as_text(tmp_path):
+    text = (ROOT / "tests/scenarios/08-waterfall.toml").read_text()
+    text = text.replace("fund-a = ", '"fund-a" = ').replace("fund-a", "<b>").replace("maker-1", "=1+1")
+    (tmp_path / "s.toml").write_text("title = '</title><script>alert(1)</script>'\n" + text)
+    assert crx("replay", tmp_path / "s.toml", "--report", tmp_path / "report.html").returncode == 0
+    async with browsing((tmp_path / "report.html").as_uri()) as page:
+        assert await page.title() == "</title><script>alert(1)</script>"
+        assert await page.locator("script, b:not([class])").count() == 0
+        await expect(page.locator("h3")).to_have_text("<b>")
+        await expect(page.locator("h2:text('Left unpaid') + *")).to_contain_text(
+            re.compile(r"=1\+1\s*56,256")
+        )
+        assert await page.locator("svg").count() == 3

@@ -91,7 +91,7 @@ def test_the_environment_wins(tmp_path):
         ("11:30:00", "19:00:00", "policy: retrue_new_york_time"),
         ("[venue]", "version = 2\n[venue]", "reads version 1"),
     ],
-    ids=lambda text: text[:30],
+    ids=lambda text: text.replace(KEY, "KEY")[:30],
 )
 def test_a_mistake_names_its_key_and_shows_no_secret(tmp_path, old, new, message):
     assert old in TEXT

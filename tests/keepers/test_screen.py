@@ -14,7 +14,8 @@ from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Params, Position, Terms
 from crx_keeper.core.fx.rules.calls import foresee
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.table import History, PackedTable
 from crx_keeper.core.units import DAY, DOLLAR, WAD
 from crx_keeper.keepers.fx import screen
@@ -173,7 +174,8 @@ def compare(seed):
 def test_the_screen_plans_what_the_full_pass_does(monkeypatch):
     monkeypatch.setattr(PackedTable, "MOST_LOOSE", 8)
     compare()
-    kinds = "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute retrue fix settle_position step_in"
+    kinds = "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute"
+    kinds += " retrue fix settle_position step_in"
     assert [kind for kind in [*kinds.split(), "reorg", "resting", "narrowed"] if not seen[kind]] == []
 
 

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from crx_keeper.calendar.schedule import parse_schedule
-from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.core.actions import Call, Urgency
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.units import DAY, Role

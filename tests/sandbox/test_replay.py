@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 from collections import defaultdict
 from datetime import datetime
 from decimal import Decimal
@@ -94,3 +96,20 @@ def test_a_deposit_that_comes_too_late_is_reported(tmp_path):
 def test_a_name_is_never_read_as_markup(tmp_path):
     result = crx("replay", edited(tmp_path, "08-waterfall.toml", "maker-1", "[/b]{x}:cat:"))
     assert result.stdout.count("[/b]{x}:cat:") == 2
+
+
+def test_an_outage_turns_a_close_out_into_a_default(tmp_path):
+    lira = ROOT / "examples/lira-2018.toml"
+    shutil.copytree(lira.parent, tmp_path, dirs_exist_ok=True)
+    (tmp_path / lira.name).write_text(re.sub(r'\[\[event]]\n.*\ntype = "outage"\n.*\n', "", lira.read_text()))
+    late, on_time = (
+        replay(load_scenario(path)).parties["carry-fund"] for path in (lira, tmp_path / lira.name)
+    )
+    assert (late.status, on_time.status) == ("default", "active")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def test_an_example_replays_and_has_trouble_in_it(path):
+    scenario = load_scenario(path)
+    assert scenario.warnings == ()
+    assert {"closed_out", "defaulted"} <= {entry.type for entry in replay(scenario).entries}

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain.deployment import KEEPER_ROLES
 from crx_keeper.chain.fx import binding
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.chain.http import HttpTransport
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
@@ -23,9 +23,10 @@ from crx_keeper.core.units import DAY
 from crx_keeper.fleet.http import serving
 from crx_keeper.fleet.template import config_text
 from crx_keeper.sandbox.anvil import running_anvil
+from crx_keeper.sandbox.fx.stage import Deal, FxStage
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.pyth import print_of
-from crx_keeper.sandbox.stage import Deal, Stage, address_of
+from crx_keeper.sandbox.stage import address_of
 from tests.support.world import OPERATOR, usd, wad
 
 
@@ -123,7 +124,7 @@ async def live_venue(folder, keeper=KEEPER, flags=ANVIL):
         url = f"http://127.0.0.1:{stack.enter_context(running_anvil(*flags))}"
         node = Node(await stack.enter_async_context(HttpTransport(url, 60)))
         await node.transport.request("anvil_setLoggingEnabled", [False])
-        stage = await Stage.build(node, OPERATOR, [PAIRS[symbol] for symbol in RATES])
+        stage = await FxStage.build(node, OPERATOR, [PAIRS[symbol] for symbol in RATES])
         await stage.publish_sessions(dict.fromkeys(RATES, ALWAYS_OPEN), int(time.time()))
         venue = LiveVenue(folder, url, node, stage)
         await venue.party(keeper, 10_000, KEEPER_ROLES)

@@ -5,7 +5,7 @@ import random
 from contextlib import asynccontextmanager
 
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.chain.signer import KeySigner
 from crx_keeper.fleet import health
 from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, VenueConfig

@@ -12,10 +12,11 @@ from crx_keeper.core.actions import Call
 from crx_keeper.core.fx.records import Position, Terms
 from crx_keeper.core.units import DAY, DOLLAR, WAD
 from crx_keeper.sandbox.chain import Chain
+from crx_keeper.sandbox.fx.stage import Deal, FxStage
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.pyth import print_of
 from crx_keeper.sandbox.revm import Revm
-from crx_keeper.sandbox.stage import Deal, Stage, address_of
+from crx_keeper.sandbox.stage import address_of
 
 TUESDAY = int(datetime(2025, 3, 4, 14, tzinfo=UTC).timestamp())
 OPERATOR = address_of("operator")
@@ -47,18 +48,10 @@ class HandClock:
         return self.time
 
 
-class World:
-    def __init__(self, sessions=True, clock=None):
-        self.clock = clock or HandClock()
-        self.chain = Chain(Revm(), self.clock)
-        self.node = Node(EmbeddedNode(self.chain))
-        self.stage = done(Stage.build(self.node, OPERATOR, [PAIRS["USD/MXN"], PAIRS["USD/CHF"]]))
-        self.replica = binding.replica(self.node, self.stage.address)
-        self.prices = dict(enumerate(map(wad, (1, 1.08, 1.05, 1, 20, 0.9))))
-        self._read = 0
-        if sessions:
-            done(self.stage.publish_sessions({"USD/MXN": ALWAYS_OPEN, "USD/CHF": ALWAYS_OPEN}, self.now))
-            done(self.stage.call(OPERATOR, prints=self.prints(self.prices)))
+class ByHand:
+    """Any kind of venue: `stage`, `replica` and `prices` are its own."""
+
+    _read = 0
 
     @property
     def now(self):
@@ -76,7 +69,7 @@ class World:
         self._read = last
         for log in logs:
             self.replica.apply(log)
-        return [binding.decoder().decode(log)[0] for log in logs]
+        return [self.binding.decoder().decode(log)[0] for log in logs]
 
     def rewind_point(self):
         self.sync()
@@ -90,18 +83,6 @@ class World:
 
     def prints(self, feeds):
         return [print_of(self.stage.feeds[feed].feed_id, self.now, self.prices[feed]) for feed in feeds]
-
-    def push(self, **prices):
-        self.prices |= {
-            {"mxn": MXN, "chf": CHF, "usdt": 0}[name]: wad(price) for name, price in prices.items()
-        }
-        self.clock.time += 1
-        feeds = [f.number for f in self.book.feeds.values() if not f.is_pair or f.sessions.is_open(self.now)]
-        done(self.stage.call(OPERATOR, prints=self.prints(feeds)))
-
-    def wait(self, seconds):
-        self.clock.time += seconds - 1
-        self.push()
 
     def send(self, sender, function, *args):
         """The events of the call, or the name of its revert."""
@@ -117,6 +98,43 @@ class World:
         result = self.send(sender, call.function, *call.args)
         assert not isinstance(result, str), f"{call}: {result}"
         return result
+
+    def differences(self):
+        """Between the book and the contract's views."""
+        book = self.book
+
+        def reading(data):
+            return self.node.call(self.stage.address, data)
+
+        rows = [row for page in self.views.pages(book) for row in done(page(book, reading))]
+        return [(row.name, row.table.get(row.key), row.theirs) for row in rows if row.differs]
+
+
+class World(ByHand):
+    binding, views = binding, views
+
+    def __init__(self, sessions=True, clock=None):
+        self.clock = clock or HandClock()
+        self.chain = Chain(Revm(), self.clock)
+        self.node = Node(EmbeddedNode(self.chain))
+        self.stage = done(FxStage.build(self.node, OPERATOR, [PAIRS["USD/MXN"], PAIRS["USD/CHF"]]))
+        self.replica = binding.replica(self.node, self.stage.address)
+        self.prices = dict(enumerate(map(wad, (1, 1.08, 1.05, 1, 20, 0.9))))
+        if sessions:
+            done(self.stage.publish_sessions({"USD/MXN": ALWAYS_OPEN, "USD/CHF": ALWAYS_OPEN}, self.now))
+            done(self.stage.call(OPERATOR, prints=self.prints(self.prices)))
+
+    def push(self, **prices):
+        self.prices |= {
+            {"mxn": MXN, "chf": CHF, "usdt": 0}[name]: wad(price) for name, price in prices.items()
+        }
+        self.clock.time += 1
+        feeds = [f.number for f in self.book.feeds.values() if not f.is_pair or f.sessions.is_open(self.now)]
+        done(self.stage.call(OPERATOR, prints=self.prints(feeds)))
+
+    def wait(self, seconds):
+        self.clock.time += seconds - 1
+        self.push()
 
     def party(self, name, usdc=0, usdt=0, eurc=0, susds=0):
         address = address_of(name)
@@ -134,13 +152,3 @@ class World:
         position = self.position(number, pair, 0, notional, bps)
         done(self.stage.strike([Deal(parties, Terms(parties, **terms)), Deal(parties, position)]))
         return number
-
-    def differences(self):
-        """Between the book and the contract's views."""
-        book = self.book
-
-        def reading(data):
-            return self.node.call(self.stage.address, data)
-
-        rows = [row for page in views.pages(book) for row in done(page(book, reading))]
-        return [(row.name, row.table.get(row.key), row.theirs) for row in rows if row.differs]

@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import structlog
 
+from crx_keeper.chain.abi import Interface
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.replica import Replica
@@ -37,6 +38,16 @@ class Row(NamedTuple):
 Reading = Callable[[bytes], Awaitable[bytes]]
 """A call to the venue at one block."""
 Page = Callable[[Any, Reading], Awaitable[list[Row]]]
+Ask = Callable[..., Awaitable[Any]]
+
+
+def asker(abi: Interface, reading: Reading) -> Ask:
+    """Calls a view by its name."""
+
+    async def ask(function: str, *args: object) -> Any:
+        return abi.decode(function, await reading(abi.encode(function, *args)))
+
+    return ask
 
 
 class Auditor(Generic[B]):

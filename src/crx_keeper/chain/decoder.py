@@ -69,7 +69,7 @@ class Decoder:
         kind = self._kinds.get(topics[0]) if topics else None
         if kind is None or len(topics) != kind.topics or len(log.data) != kind.layout.size:
             raise Malformed(
-                f"log {log.index} of block {log.block_number} is not an event of this kind of venue"
+                f"log {log.index} of block {log.block_number} is not an event of this kind of venue: check venue.kind"
             )
         values = list(map(call, kind.words, topics[1:] + kind.layout.unpack(log.data)))
         return kind.build(values), values[-1]

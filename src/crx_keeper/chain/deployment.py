@@ -1,19 +1,13 @@
-"""Putting the reference contracts on a chain."""
+"""Putting contracts on a chain, and calling a venue as its operator would."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
-from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, FeedInfo
 from crx_keeper.chain import batch
-from crx_keeper.chain.abi import Interface, init_code, text_word
-from crx_keeper.chain.fx import binding
+from crx_keeper.chain.abi import Interface, init_code
 from crx_keeper.chain.node import Receipt
-from crx_keeper.core.fx.records import Params
-from crx_keeper.core.units import DECIMALS, TOKENS, Role
+from crx_keeper.core.units import DECIMALS, TOKENS
 from crx_keeper.errors import KeeperError
-
-MIN_MARGIN_BPS = 100
-KEEPER_ROLES = Role.MARGIN | Role.CALENDAR | Role.ASSERTER
 
 
 class Account(Protocol):
@@ -40,10 +34,9 @@ async def create(account: Account, contract: str, *args: object) -> tuple[str, i
     return receipt.contract_address, receipt.block_number
 
 
-async def create_test_tokens(account: Account) -> tuple[str, ...]:
-    return tuple(
-        [(await create(account, "Token", *token))[0] for token in zip(TOKENS, DECIMALS, strict=True)]
-    )
+async def create_test_tokens(account: Account, count: int) -> tuple[str, ...]:
+    """The first so many of the collateral tokens."""
+    return tuple([(await create(account, "Token", TOKENS[n], DECIMALS[n]))[0] for n in range(count)])
 
 
 async def create_facets(account: Account, facets: Iterable[str]) -> list[tuple[bytes, str]]:
@@ -69,21 +62,3 @@ class Declined(KeeperError):
     def __init__(self, label: str, item: int, name: str) -> None:
         super().__init__(f"the venue refused {label}: {name}")
         self.item, self.name = item, name
-
-
-async def deploy_venue(
-    account: Account, pyth: str, tokens: Sequence[str], pairs: Iterable[FeedInfo], keeper: str, params: Params
-) -> Deployment:
-    """`account` becomes the operator, and `keeper` gets the roles that the fleet needs."""
-    routes = await create_facets(account, binding.FACETS)
-    ids = [feed.feed_id for feed in COLLATERAL_FEEDS]
-    symbols = [text_word(feed.symbol) for feed in COLLATERAL_FEEDS]
-    address, block = await create(account, binding.ROUTER, pyth, tokens, ids, symbols, params, routes)
-
-    abi = binding.interface()
-    roles = KEEPER_ROLES | (Role.OPERATOR if keeper == account.address else 0)
-    calls = [abi.encode("listPair", pair.feed_id, text_word(pair.symbol), MIN_MARGIN_BPS) for pair in pairs]
-    await send_batch(
-        account, address, [*calls, abi.encode("setRoles", keeper, roles)], "the listing of the pairs"
-    )
-    return Deployment(address, block, pyth, tuple(tokens))

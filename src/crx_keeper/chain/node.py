@@ -77,10 +77,14 @@ class Node:
         gas: int | None = None,
         block: int | None = None,
         at_time: int | None = None,
+        as_block: int | None = None,
     ) -> bytes:
-        """Simulate, or raise Reverted. `at_time` matters on an idle node, whose latest block is old."""
+        """Simulate, or raise Reverted.
+
+        `at_time` matters on an idle node, whose latest block is old, and `as_block` where a cap is per block.
+        """
         params = [_message(to, data, sender, value, gas), _tag(block)]
-        return await self._simulate("eth_call", params, at_time, wire.octets)
+        return await self._simulate("eth_call", params, wire.octets, time=at_time, number=as_block)
 
     async def estimate_gas(
         self,
@@ -92,7 +96,7 @@ class Node:
         at_time: int | None = None,
     ) -> int:
         params = [_message(to, data, sender, value, None), "latest"]
-        return await self._simulate("eth_estimateGas", params, at_time, wire.quantity)
+        return await self._simulate("eth_estimateGas", params, wire.quantity, time=at_time)
 
     async def code(self, address: str, block: int | None = None) -> bytes:
         return await self._ask("eth_getCode", [address, _tag(block)], wire.octets)
@@ -114,12 +118,13 @@ class Node:
         return await self._ask("eth_getTransactionReceipt", ["0x" + tx_hash.hex()], wire.receipt)
 
     async def _simulate(
-        self, method: str, params: list[Any], at_time: int | None, read: Callable[[Any], T]
+        self, method: str, params: list[Any], read: Callable[[Any], T], **block: int | None
     ) -> T:
-        if at_time is None or method in self.refuses_overrides:
+        overrides = {name: hex(int(value)) for name, value in block.items() if value is not None}
+        if not overrides or method in self.refuses_overrides:
             return await self._execute(method, params, read)
         try:
-            return await self._execute(method, [*params, {}, {"time": hex(int(at_time))}], read)
+            return await self._execute(method, [*params, {}, overrides], read)
         except RpcError as error:
             text = error.message.lower()
             refused = error.code == -32602 or any(part in text for part in _NO_OVERRIDES)

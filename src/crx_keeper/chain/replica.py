@@ -21,9 +21,11 @@ class Replica(Generic[B]):
         decoder: Decoder,
         new_book: Callable[[History], B],
         apply: Callable[[B, Any], None],
+        watch: Callable[[B], None] | None = None,
     ) -> None:
+        """`watch` is given each new, empty book."""
         self._node, self._address, self.decoder = node, address, decoder
-        self._new_book, self._apply = new_book, apply
+        self._new_book, self._apply, self._watch = new_book, apply, watch
         self.listeners: list[Callable[[Any, Log], None]] = []
         """Told of each event once it is applied. A reorg may take it back."""
         self.reset()
@@ -33,6 +35,8 @@ class Replica(Generic[B]):
         self._marks: Table[int, int] = Table(history=self._history)
         self.book = self._new_book(self._history)
         self.count = 0
+        if self._watch:
+            self._watch(self.book)
 
     async def count_at(self, header: Header) -> int | None:
         try:

@@ -42,7 +42,7 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Keep an on-chain FX venue: move margin, stamp breaches, close out, and sweep defaults.
+    """Keep an on-chain venue: margin, close-outs and defaults in FX forwards, or liquidations in an order book.
 
     Start with `crx-keeper demo`. Then try `sandbox` in one terminal and `run` in another.
 
@@ -59,6 +59,8 @@ app.command()(inspect.explain)
 app.command()(errands.close_out)
 app.command()(errands.close_pair)
 app.command()(errands.set_fixing)
+app.command()(errands.resume)
+app.command()(errands.resolve)
 app.command()(deploy.deploy)
 app.command()(rehearse.replay)
 app.command()(rehearse.stress)

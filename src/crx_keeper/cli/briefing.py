@@ -7,16 +7,16 @@ from typing import Any
 
 from crx_keeper.cli.tables import console, show_table
 
-_MONEY = ("exposure", "cover", "required", "floor", "free", "owed", "value", "bad_debt")
+_MONEY = ("exposure", "cover", "required", "floor", "free", "owed", "open_interest", "deferred", "pnl")
 _PANELS = {
     "notices": ("Notices", "code subject detail page"),
     "ladder": ("Ladder", "rung accounts exposure"),
     "cascades": ("Cascades", "party phase done total left_seconds"),
-    "markets": ("Markets", "symbol state open_interest"),
+    "markets": ("Markets", "symbol state adl open_interest deferred"),
     "nearest": ("Nearest to trouble", "party rung cover required next symbol tips_at move_bps"),
     "cures": ("Cure clocks", "party agreement clock left_seconds running"),
     "prices": ("Prices", "symbol price age_seconds open hold"),
-    "sides": ("Figures", "agreement party symbol size rung owed cover required floor why"),
+    "sides": ("Figures", "agreement party symbol size pnl status rung owed cover required floor why"),
     "due": ("Due now", "kind reason since state"),
     "actions": ("Recent actions", "time kind fate reason figures"),
 }

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli.options import DEFAULT_CONFIG, Json
+from crx_keeper.cli.options import DEFAULT_CONFIG, Json, VenueKind
 
 HERMES_URL = "https://pyth.dourolabs.app/hermes"
 
@@ -17,16 +17,29 @@ def deploy(
     key_file: Annotated[
         Path, typer.Option(metavar="FILE", help="The deployer's key, in hex or as a keystore.")
     ],
+    venue: VenueKind = "fx",
     password_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The keystore's password.")
     ] = None,
     tokens: Annotated[
-        str, typer.Option(metavar="ADDRESSES", help="USDC, USDT, EURC and sUSDS, with commas between.")
+        str,
+        typer.Option(
+            metavar="ADDRESSES", help="USDC, USDT, EURC and sUSDS, with commas between. For perp, USDC."
+        ),
     ] = "",
     test_tokens: Annotated[
         bool, typer.Option("--test-tokens", help="Deploy tokens that anyone can mint.")
     ] = False,
-    pairs: Annotated[str, typer.Option(metavar="NAMES", help="The pairs to list. By default all 20.")] = "",
+    pairs: Annotated[
+        str,
+        typer.Option(
+            "--pairs",
+            "--markets",
+            metavar="NAMES",
+            help="What to list. By default the 20 pairs, or for perp BTC/USD, ETH/USD and SOL/USD. "
+            "Any other market is NAME=PYTH_ID.",
+        ),
+    ] = "",
     keeper: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Who gets the keeper's roles. By default the deployer."),
@@ -52,6 +65,7 @@ def deploy(
 
     logs.configure("warning", "text")
     order = Order(
+        kind=venue,
         rpc_url=rpc_url,
         pyth=pyth,
         key_file=key_file,

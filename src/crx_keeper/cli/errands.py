@@ -11,10 +11,12 @@ import typer
 
 from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
 from crx_keeper.core.actions import Action
+from crx_keeper.errors import InputError
 
 KeyFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Sign with this key, not the configured signer.")
 ]
+Market = Annotated[str, typer.Argument(metavar="MARKET", help="Such as ETH/USD.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check it, and send nothing.")]
 
 
@@ -36,7 +38,7 @@ def close_out(
     """
     from crx_keeper.fleet.fx import errands
 
-    send(partial(errands.close_out, agreement), config_file, key_file, dry_run, as_json)
+    send("fx", partial(errands.close_out, agreement), config_file, key_file, dry_run, as_json)
 
 
 def close_pair(
@@ -65,7 +67,14 @@ def close_pair(
 
     with at("--until"):
         end = parse_instant(until) if "-" in until else int(WallClock().now()) + parse_duration(until)
-    send(partial(errands.close_pair, pair_named(pair).symbol, end), config_file, key_file, dry_run, as_json)
+    send(
+        "fx",
+        partial(errands.close_pair, pair_named(pair).symbol, end),
+        config_file,
+        key_file,
+        dry_run,
+        as_json,
+    )
 
 
 def set_fixing(
@@ -92,11 +101,69 @@ def set_fixing(
     from crx_keeper.inputs.values import parse_instant, to_price
 
     errand = partial(errands.set_fixing, pair_named(pair).symbol, parse_instant(time), to_price(price))
-    send(errand, config_file, key_file, dry_run, as_json)
+    send("fx", errand, config_file, key_file, dry_run, as_json)
+
+
+def resume(
+    market: Market,
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    key_file: KeyFile = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Resume a halted market of an order book, as the operator.
+
+    It halts again if there is still bad debt that the fund cannot pay, so fill the fund first.
+
+    \b
+    Example:
+      crx-keeper resume ETH/USD --key-file operator.key
+    """
+    from crx_keeper.calendar.markets import market_symbol
+    from crx_keeper.fleet.perp import errands
+
+    send("perp", partial(errands.resume, market_symbol(market)), config_file, key_file, dry_run, as_json)
+
+
+def resolve(
+    market: Market,
+    value: Annotated[str, typer.Argument(metavar="VALUE", help="The terminal value. It may be 0.")],
+    config_file: ConfigFile = DEFAULT_CONFIG,
+    key_file: KeyFile = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """End a market of an order book for good, as the operator.
+
+    Trading stops, and after the venue's delay the fleet closes every position at this value. It cannot be undone.
+
+    \b
+    Example:
+      crx-keeper resolve SOL/USD 142.5 --key-file operator.key
+    """
+    from crx_keeper.calendar.markets import market_symbol
+    from crx_keeper.fleet.perp import errands
+    from crx_keeper.inputs.values import at, to_units
+
+    with at("VALUE"):
+        terminal = to_units(value, 18, 10**9)
+    send(
+        "perp",
+        partial(errands.resolve, market_symbol(market), terminal),
+        config_file,
+        key_file,
+        dry_run,
+        as_json,
+    )
 
 
 def send(
-    errand: Callable[[Any], Action], config_file: Path, key_file: Path | None, dry_run: bool, as_json: bool
+    kind: str,
+    errand: Callable[[Any], Action],
+    config_file: Path,
+    key_file: Path | None,
+    dry_run: bool,
+    as_json: bool,
 ) -> None:
     import asyncio
 
@@ -105,6 +172,8 @@ def send(
     from crx_keeper.fleet.settings import load_config, secrets_of
 
     config = load_config(config_file, os.environ, key_file)
+    if config.venue.kind != kind:
+        raise InputError(f"{config_file}: venue.kind is {config.venue.kind}, and this command is for {kind}")
     logs.configure("error", "text", secrets=secrets_of(config))
     report = asyncio.run(run_errand(config, errand, dry_run=dry_run))
     action = report.due.action

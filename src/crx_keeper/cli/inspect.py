@@ -37,7 +37,10 @@ def status(config_file: ConfigFile = DEFAULT_CONFIG, url: Url = None, as_json: J
 
 def explain(
     subject: Annotated[
-        str, typer.Argument(metavar="PARTY|AGREEMENT", help="An address, a name, or a number.")
+        str,
+        typer.Argument(
+            metavar="PARTY|AGREEMENT", help="An address, a name, an agreement's number, or a market."
+        ),
     ],
     config_file: ConfigFile = DEFAULT_CONFIG,
     url: Url = None,
@@ -75,7 +78,7 @@ def _ask(config_file: Path, url: str | None, path: str, query: dict[str, str]) -
             f"no keeper's console answers at {url}: start one, with `run --dry-run` if it is only to look"
         ) from None
     if reply.status_code == 404:
-        raise InputError(f"{query.get('subject')!r}: the keeper knows of no such party or agreement")
+        raise InputError(f"{query.get('subject')!r}: the keeper knows of no such party, agreement or market")
     if not isinstance(answer, dict) or "names" not in answer:
         raise KeeperError(f"what answers at {url} is not a keeper")
     return answer

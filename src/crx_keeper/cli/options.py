@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -12,3 +12,4 @@ ConfigFile = Annotated[
     typer.Option("--config", "-c", envvar="CRX_KEEPER_CONFIG", metavar="FILE", help="The configuration."),
 ]
 DEFAULT_CONFIG = Path("keeper.toml")
+VenueKind = Annotated[Literal["fx", "perp"], typer.Option("--venue", help="Forwards, or an order book.")]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json, Verbose
+from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json, VenueKind, Verbose
 from crx_keeper.errors import InputError
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page of HTML with charts, too.")]
@@ -34,11 +34,17 @@ def replay(
     Example:
       crx-keeper replay examples/lira-2018.toml --report lira.html
     """
-    from crx_keeper.cli.productions import production_of
+    _play(file, report, as_json, "info" if verbose else "warning", port if console else None)
+
+
+def _play(file: Path, report: Path | None, as_json: bool, level: str, port: int | None) -> None:
+    """With a port, it then shows the console."""
     from crx_keeper.cli.progress import showing_progress
+    from crx_keeper.cli.story import tell
     from crx_keeper.fleet import logs
     from crx_keeper.inputs.values import at
     from crx_keeper.sandbox.film import Film
+    from crx_keeper.sandbox.kinds import script_of
     from crx_keeper.sandbox.replay import Onlooker, play
     from crx_keeper.sandbox.virtual import LoopClock
 
@@ -46,23 +52,24 @@ def replay(
         report.is_dir() or not os.access(report.parent, os.W_OK) or report.suffix in (".toml", ".csv")
     ):
         raise InputError(f"--report: {report} is not a place for a page of HTML")
-    production, film = production_of(file), Film()
-    script = production.script
-    _warn(production.warnings)
-    logs.configure("info" if verbose else "warning", "text", LoopClock(script.start))
-    with at(str(file)), showing_progress(script.start, script.end) as advanced:
-        play(script, Onlooker(film.record if console else lambda _: None, advanced))
+    script, film = script_of(file), Film()
+    scenario = script.scenario
+    _warn(scenario.warnings)
+    logs.configure(level, "text", LoopClock(scenario.start))
+    with at(str(file)), showing_progress(scenario.start, scenario.end) as advanced:
+        play(script, Onlooker(film.record if port is not None else lambda _: None, advanced))
     if as_json:
-        print(json.dumps(production.as_json(), indent=2))
+        print(json.dumps(script.as_json(), indent=2))
     else:
-        production.tell()
+        tell(scenario.title or file.name, script.story(), scenario)
     if report is not None:
-        report.write_text(production.page(), encoding="utf-8")
-    if console:
+        report.write_text(script.page(), encoding="utf-8")
+    if port is not None:
         film.show(port)
 
 
 def demo(
+    venue: VenueKind = "fx",
     report: Report = None,
     as_json: Json = False,
     verbose: Verbose = False,
@@ -73,11 +80,13 @@ def demo(
 
     A small book meets the day on which the franc gained 16% on the dollar, and every rung of the ladder
     happens: margin, stamp, cure, close-out, assertion and waterfall. It needs no network and no file.
+
+    With `--venue perp`, an invented crash goes through an order book's whole order of defence.
     """
     from importlib.resources import as_file, files
 
-    with as_file(files("crx_keeper.sandbox.fx") / "demo.toml") as path:
-        replay(path, report, as_json, verbose, console, port)
+    with as_file(files(f"crx_keeper.sandbox.{venue}") / "demo.toml") as path:
+        _play(path, report, as_json, "info" if verbose else "error", port if console else None)
 
 
 def stress(
@@ -94,7 +103,7 @@ def stress(
     ] = "0",
     as_json: Json = False,
 ) -> None:
-    """Show what a shock would do to the live book, or to a scenario's.
+    """Show what a shock would do to the live FX book, or to a scenario's.
 
     It lists who would be stamped, closed out and defaulted, the losses passed on, and the draw on the fund.
     It starts from the venue's last trusted rates, takes every market as open, and assumes that no one adds
@@ -108,7 +117,7 @@ def stress(
     from crx_keeper.cli import story
     from crx_keeper.fleet import logs
     from crx_keeper.inputs.values import at, parse_duration
-    from crx_keeper.sandbox.fx import stress_book
+    from crx_keeper.sandbox.fx import stress_book, telling
     from crx_keeper.sandbox.fx.stress import Stress, shocked_prices
 
     logs.configure("warning", "text")
@@ -122,7 +131,7 @@ def stress(
     if as_json:
         print(json.dumps(subject.chronicle.as_json() | stress_book.summary(subject.chronicle), indent=2))
     else:
-        story.tell(subject.chronicle, f"If {' and '.join(shocks)}")
+        story.tell(f"If {' and '.join(shocks)}", telling.story(subject.chronicle))
 
 
 def _warn(warnings: Iterable[str]) -> None:

@@ -7,16 +7,17 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli.options import Json
+from crx_keeper.cli.options import Json, VenueKind
 
 
 def sandbox(
+    venue: VenueKind = "fx",
     folder: Annotated[
         Path, typer.Option("--dir", metavar="DIR", help="Where to write keeper.toml and its key.")
     ] = Path("crx-sandbox"),
     rpc_port: Annotated[int, typer.Option(min=0, max=65_535, help="The chain's port. 0 takes any.")] = 8545,
     hermes_port: Annotated[int, typer.Option(min=0, max=65_535, help="The Hermes stand-in's port.")] = 8547,
-    agreements: Annotated[int, typer.Option(min=1, max=2000, help="The size of the book.")] = 24,
+    size: Annotated[int, typer.Option("--size", "--agreements", min=1, max=2000, help="Of the book.")] = 24,
     seed: Annotated[int, typer.Option(help="Picks the book and the prices.")] = 1,
     console: Annotated[
         bool, typer.Option("--console", help="Run the keeper too, and serve its console.")
@@ -39,12 +40,14 @@ def sandbox(
     from crx_keeper.fleet import logs
     from crx_keeper.fleet.daemon import serve, stop_signal
     from crx_keeper.fleet.settings import load_config
+    from crx_keeper.sandbox.kinds import SANDBOXES
     from crx_keeper.sandbox.live import open_sandbox
     from crx_keeper.tasks import race
 
     async def main() -> None:
         stop = stop_signal()
-        async with open_sandbox(folder, rpc_port, hermes_port, agreements, seed) as local:
+        town = SANDBOXES[venue].town(seed, size)
+        async with open_sandbox(folder, rpc_port, hermes_port, venue, town) as local:
             facts = {
                 "venue": local.venue,
                 "rpc": local.rpc_url,

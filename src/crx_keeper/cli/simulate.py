@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from crx_keeper.cli.options import Json, Verbose
+from crx_keeper.cli.options import Json, VenueKind, Verbose
 from crx_keeper.errors import KeeperError
 
 
 def simulate(
+    venue: VenueKind = "fx",
     seed: Annotated[int, typer.Option(min=0, help="The first run's number.")] = 1,
     runs: Annotated[int, typer.Option(min=1, help="How many numbers to run, from that one up.")] = 1,
     as_json: Json = False,
@@ -36,7 +37,7 @@ def simulate(
     events: Counter[str] = Counter()
     digest = hashlib.sha256()
     for number in range(seed, seed + runs):
-        verdict = run.simulate(number)
+        verdict = run.simulate(number, venue)
         events += verdict.events
         digest.update(verdict.digest.encode())
         if verdict.violations:
@@ -56,4 +57,6 @@ def simulate(
         print(f"{runs - len(violations)} of {runs} runs had no violation. On the chain they left:")
         print(", ".join(f"{count} {name}" for name, count in events.most_common()))
     if violations:
-        raise KeeperError(f"to see the first again: crx-keeper simulate --seed {min(violations)} --verbose")
+        raise KeeperError(
+            f"to see the first again: crx-keeper simulate --venue {venue} --seed {min(violations)} --verbose"
+        )

@@ -6,6 +6,7 @@ from typing import Final
 BPS: Final = 10_000
 WAD: Final = 10**18
 DOLLAR: Final = 10**6
+HOUR: Final = 3600
 DAY: Final = 86_400
 
 Purse = tuple[int, ...]

@@ -12,6 +12,7 @@ from crx_keeper.oracle.watcher import WatcherSettings
 
 CONFIG_VERSION = 1
 
+Kind = Literal["fx", "perp"]
 Address = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$")]
 
 
@@ -21,6 +22,8 @@ class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class VenueConfig(Section, frozen=True, kw_only=True):
+    kind: Kind = "fx"
+    """`fx` for forwards, or `perp` for an order book."""
     address: Address
     """The venue's contract."""
     first_block: Annotated[int, Meta(ge=0, le=2**62)] = 0

@@ -136,7 +136,7 @@ class Dispatcher:
         keys = {due.action.key for due in dues}
         self._preparing |= keys
         try:
-            load, failed = await self._loader.prepare(dues, self._account(), now)
+            load, failed = await self._loader.prepare(dues, self._account(), now, self._height() + 1)
             self.last_error = None
             for due in dues:
                 if reason := failed.get(due.action.key):

@@ -8,7 +8,7 @@ from crx_keeper.chain import fees, pyth
 from crx_keeper.chain.failover import LAG_SECONDS
 from crx_keeper.chain.journal import JournalError
 from crx_keeper.chain.node import Header, Node, Reverted
-from crx_keeper.chain.rpc import NodeError
+from crx_keeper.chain.rpc import Malformed, NodeError
 from crx_keeper.chain.signer import Signer, Transaction
 from crx_keeper.chain.tickets import MAX_GAS
 from crx_keeper.core.units import decimal_text
@@ -140,8 +140,13 @@ class Doctor:
             if not await node.code(address):
                 raise Reverted(b"")
             found = await self._fleet.venue.examine(lambda data: node.call(address, data), account, now)
-        except Reverted:
-            self._say("venue", "fail", f"{address} is not a venue of this kind", "correct venue.address")
+        except (Reverted, Malformed):
+            self._say(
+                "venue",
+                "fail",
+                f"{address} is not a venue of this kind",
+                "correct venue.address, or venue.kind",
+            )
             return None
         first = (
             await node.logs(address, venue.first_block, venue.first_block)

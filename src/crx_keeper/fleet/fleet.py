@@ -25,8 +25,8 @@ from crx_keeper.errors import InputError
 from crx_keeper.fleet.agenda import Agenda
 from crx_keeper.fleet.config import Config, SignerConfig
 from crx_keeper.fleet.dispatcher import Dispatcher
-from crx_keeper.fleet.fx.venue import FxVenue
 from crx_keeper.fleet.history import ActionHistory
+from crx_keeper.fleet.kinds import VENUES
 from crx_keeper.fleet.loads import Loader
 from crx_keeper.fleet.planner import Planner
 from crx_keeper.fleet.schedules import FeedFacts
@@ -76,7 +76,7 @@ class Fleet:
         """An `errand` runs in place of the agents."""
         self.config, self.parts, self.clock = config, parts, parts.clock
         node, clock, address = parts.node, parts.clock, config.venue.address.lower()
-        self.venue: Venue = FxVenue(config, node)
+        self.venue: Venue = VENUES[config.venue.kind](config, node)
         if unknown := [name for name in agents if name not in self.venue.agents]:
             raise InputError(f"there is no agent {unknown[0]!r}: choose from {', '.join(self.venue.agents)}")
         chosen = {name: plan for name, plan in self.venue.agents.items() if name in agents or not agents}
@@ -195,7 +195,7 @@ class Fleet:
         return self.venue.view(sources, self.account(), now)
 
     def _feeds_expected(self) -> frozenset[bytes]:
-        return self.venue.feeds_expected(int(self.clock.now()))
+        return self.venue.feeds_expected(self.facts.schedules, int(self.clock.now()))
 
     def _on_advance(self) -> None:
         indexer = self.indexer

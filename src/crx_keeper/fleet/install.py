@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from crx_keeper.calendar.feeds import PAIRS, pair_named
 from crx_keeper.chain import pyth
 from crx_keeper.chain.abi import Interface
-from crx_keeper.chain.deployment import Deployment, create_test_tokens, deploy_venue
+from crx_keeper.chain.deployment import Deployment, create_test_tokens
 from crx_keeper.chain.http import HttpTransport, origin_of
 from crx_keeper.chain.keystore import MAX_BYTES, open_keystore
 from crx_keeper.chain.node import Node, Reverted
@@ -18,9 +17,10 @@ from crx_keeper.chain.settings import SenderSettings
 from crx_keeper.chain.signer import KeySigner
 from crx_keeper.chain.transact import SigningAccount
 from crx_keeper.clock import WallClock
-from crx_keeper.core.fx.records import Params
 from crx_keeper.core.units import DECIMALS, TOKENS
 from crx_keeper.errors import InputError
+from crx_keeper.fleet.config import Kind
+from crx_keeper.fleet.kinds import VENUES
 from crx_keeper.fleet.template import Tables, config_text
 from crx_keeper.inputs.files import read_text
 
@@ -29,6 +29,7 @@ _DEVELOPMENT_CHAINS = (1337, 31337)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Order:
+    kind: Kind
     rpc_url: str
     pyth: str
     key_file: Path
@@ -43,12 +44,14 @@ class Order:
 
 async def install(order: Order) -> Deployment:
     """All that can be checked is checked before any gas is spent."""
-    if order.test_tokens == bool(order.tokens) or len(order.tokens) not in (0, len(TOKENS)):
-        raise InputError(f"give --tokens with the addresses of {', '.join(TOKENS)}, or else --test-tokens")
+    venue = VENUES[order.kind]
+    if order.test_tokens == bool(order.tokens) or len(order.tokens) not in (0, venue.tokens):
+        names = ", ".join(TOKENS[: venue.tokens])
+        raise InputError(f"give --tokens with the addresses of {names}, or else --test-tokens")
     oracle, signer = _address("--pyth", order.pyth), _signer(order)
     tokens = tuple(_address("--tokens", token) for token in order.tokens)
     keeper = _address("--keeper", order.keeper) if order.keeper else signer.address
-    pairs = list(dict.fromkeys(map(pair_named, order.pairs))) or list(PAIRS.values())
+    pairs = venue.feeds_named(order.pairs)
     origin_of(order.hermes_url)
     for path in (order.out, _urls_file(order)):
         if path.exists():
@@ -61,8 +64,8 @@ async def install(order: Order) -> Deployment:
         chain_id = await node.chain_id()
         await _check_contracts(node, oracle, tokens)
         account = SigningAccount(node, signer, WallClock(), SenderSettings())
-        tokens = tokens or await create_test_tokens(account)
-        deployment = await deploy_venue(account, oracle, tokens, pairs, keeper, Params())
+        tokens = tokens or await create_test_tokens(account, venue.tokens)
+        deployment = await venue.deploy(account, oracle, tokens, pairs, keeper)
     _write(order, deployment, chain_id, keeper, keeper == signer.address)
     return deployment
 
@@ -120,7 +123,7 @@ def _write(order: Order, deployment: Deployment, chain_id: int, keeper: str, has
     elif has_key:
         signer["key_file"] = str(order.key_file.resolve())
     tables: Tables = {
-        "venue": {"address": deployment.address, "first_block": deployment.first_block},
+        "venue": {"kind": order.kind, "address": deployment.address, "first_block": deployment.first_block},
         "chain": chain,
         "hermes": {"url": order.hermes_url},
         "signer": signer,

@@ -71,14 +71,16 @@ class Loader:
             chosen.append(due)
         return chosen
 
-    async def prepare(self, dues: list[Due], sender: str, now: int) -> tuple[Load | None, dict[str, str]]:
+    async def prepare(
+        self, dues: list[Due], sender: str, now: int, block: int
+    ) -> tuple[Load | None, dict[str, str]]:
         """What would succeed whole, and why each of those that would fail would. The rest can wait."""
         failed: dict[str, str] = {}
         while dues:
             load = self.pack(dues)
             fits = len(load.items) <= batch.MAX_ITEMS and batch.size_of(load.items) <= batch.MAX_BYTES
             try:
-                results = await self._simulate(load, sender, now) if fits else None
+                results = await self._simulate(load, sender, now, block) if fits else None
             except Reverted as error:
                 if len(dues) == 1 and len(dues[0].action.steps) == 1:
                     return None, failed | {dues[0].action.key: f"{load.names[-1]}: {error}"}
@@ -136,13 +138,13 @@ class Loader:
             load.needs.append(update[: len(carried)] + carried + shared + steps)
         return load
 
-    async def _simulate(self, load: Load, sender: str, now: int) -> list[ItemResult]:
+    async def _simulate(self, load: Load, sender: str, now: int, block: int) -> list[ItemResult]:
         load.value = sum(
             [await pyth.update_fee(self._node, load.dues[0].prices.pyth, blobs) for blobs in load.paid_for]
         )
         # With the cap as its gas: a node would let a call use three times as much.
         returned = await self._node.call(
-            self._venue, load.data, sender=sender, value=load.value, gas=MAX_GAS, at_time=now
+            self._venue, load.data, sender=sender, value=load.value, gas=MAX_GAS, at_time=now, as_block=block
         )
         return batch.results(returned, len(load.items))
 

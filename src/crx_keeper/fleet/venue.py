@@ -1,15 +1,20 @@
 """What the fleet needs of a kind of venue. Everything else in `fleet` and `chain` serves any kind."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Protocol
 
 from prometheus_client.metrics_core import Metric
 
+from crx_keeper.calendar.feeds import FeedInfo
+from crx_keeper.calendar.schedule import Schedule
 from crx_keeper.chain.abi import Interface
 from crx_keeper.chain.audit import Page, Reading
+from crx_keeper.chain.deployment import Account, Deployment
+from crx_keeper.chain.node import Node
 from crx_keeper.chain.replica import Replica
 from crx_keeper.chain.snapshots import Shelf
 from crx_keeper.core.actions import Plan
+from crx_keeper.fleet.config import Config
 from crx_keeper.fleet.findings import Examination
 from crx_keeper.keepers.sources import Sources
 from crx_keeper.oracle.quote import Quote
@@ -64,6 +69,21 @@ class View(Protocol):
 
 
 class Venue(Protocol):
+    tokens: ClassVar[int]
+    """How many of the collateral tokens it takes, from the first."""
+
+    def __init__(self, config: Config, node: Node) -> None: ...
+
+    @staticmethod
+    def feeds_named(names: Sequence[str]) -> list[FeedInfo]:
+        """What to list at deployment. No names give the default."""
+        ...
+
+    @staticmethod
+    async def deploy(
+        account: Account, pyth: str, tokens: Sequence[str], feeds: Sequence[FeedInfo], keeper: str
+    ) -> Deployment: ...
+
     @property
     def abi(self) -> Interface: ...
 
@@ -99,7 +119,7 @@ class Venue(Protocol):
 
     def feeds_wanted(self) -> frozenset[bytes]: ...
 
-    def feeds_expected(self, now: int) -> frozenset[bytes]:
+    def feeds_expected(self, schedules: Mapping[str, Schedule], now: int) -> frozenset[bytes]:
         """Those whose market is open."""
         ...
 

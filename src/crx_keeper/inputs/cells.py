@@ -21,6 +21,7 @@ _NOISE = re.compile(r"[\s'\u2019$]|^USD|USD$")
 _WITH_POINT = re.compile(
     r"[+-]?(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?(?:[eE][+-]?\d{1,2})?", re.ASCII
 )
+_NARROW = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _SWAP = str.maketrans(".,", ",.")
 _STAMP = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
@@ -39,7 +40,7 @@ def is_missing(text: str) -> bool:
 
 
 def _as_number(text: str, mark: DecimalMark) -> Decimal | None:
-    text = _NOISE.sub("", text).replace("\u2212", "-")
+    text = _NOISE.sub("", text if text.isascii() else text.translate(_NARROW))
     text = f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text
     text = text.translate(_SWAP) if mark == "comma" else text
     is_number = len(text) < 60 and _WITH_POINT.fullmatch(text) and re.match(r"[+-]?\.?\d", text)

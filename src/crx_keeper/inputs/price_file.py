@@ -79,6 +79,11 @@ def _points(layout: Layout, delimiter: str, reading: Reading) -> list[Point]:
         for time, row in zip(times.seconds, rows, strict=True)
         if not any(cells.is_missing(row.cell(column)) for column in layout.prices)
     ]
+    if gaps := len(rows) - len(given):
+        first = next(
+            row for row in rows if any(cells.is_missing(row.cell(column)) for column in layout.prices)
+        )
+        layout.warnings.append(f"rows with no price are left out: {gaps:,}, from line {first.line}")
     numbers = ((row.line, cell) for _, row in given for cell in row.cells if cell != row.cell(layout.time[0]))
     mark, points = reading.decimal or cells.decimal_mark(numbers, delimiter), []
     for time, row in given:

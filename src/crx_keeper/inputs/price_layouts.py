@@ -76,13 +76,16 @@ def find_layout(rows: list[Row], pair: str, column: str | None) -> Layout:
     start = next((place for place, row in enumerate(rows) if _is_data(row)), None)
     if start is None:
         raise InputError("no row has both a date and a number")
+    layout = _times(rows[start:])
+    while start and is_instant(rows[start - 1].cell(layout.time[0])):  # a bad first price is no heading
+        start -= 1
+        layout.rows = rows[start:]
     headings = [[plain_name(cell) for cell in row.cells] for row in rows[:start]]
     known = [
         sum(name in (*_TIMES, *_PAIRS, *_PRICES, "open", "high", "low", "bid", "ask") for name in names)
         for names in headings
     ]
     above = [place for place in range(start) if sum(map(bool, headings[place])) >= 2 or known[place]]
-    layout = _times(rows[start:])
     if not above:
         return _headless(layout, pair, column)
     header = rows[max(above, key=lambda place: (known[place], place))]

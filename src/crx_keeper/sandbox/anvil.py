@@ -15,7 +15,7 @@ from typing import Any, Self
 from crx_keeper.chain import wire
 from crx_keeper.chain.rpc import RpcError
 from crx_keeper.errors import KeeperError
-from crx_keeper.sandbox.evm import Message, RawLog, Result
+from crx_keeper.sandbox.evm import Message, Moment, RawLog, Result
 
 _TIMEOUT_SECONDS = 60
 
@@ -53,6 +53,10 @@ def _port(process: "subprocess.Popen[bytes]", log: Path) -> int:
     raise KeeperError(f"anvil did not start: {log.read_text(errors='replace')[-300:]}")
 
 
+# anvil numbers its own blocks, one to a transaction.
+_LATER_BLOCK = hex(2**40)
+
+
 class AnvilEvm:
     """Its calls block, so that virtual time stands still while anvil works."""
 
@@ -69,11 +73,11 @@ class AnvilEvm:
     def __exit__(self, *_: object) -> None:
         self._connection.close()
 
-    def execute(self, message: Message, timestamp: int) -> Result:
-        foreseen = self._call(message, timestamp)
+    def execute(self, message: Message, moment: Moment) -> Result:
+        foreseen = self._call(message, moment)
         self._ask("anvil_setNextBlockBaseFeePerGas", "0x0")
         tx_hash = self._ask("eth_sendTransaction", _fields(message) | {"gasPrice": "0x0"})
-        self._ask("evm_mine", hex(timestamp))
+        self._ask("evm_mine", hex(moment.timestamp))
         receipt = wire.receipt(self._ask("eth_getTransactionReceipt", tx_hash))
         if receipt is None:
             raise KeeperError("anvil did not mine a transaction that it had accepted")
@@ -84,12 +88,18 @@ class AnvilEvm:
             receipt.status == 1, gas, foreseen.output, logs, receipt.contract_address, foreseen.halt
         )
 
-    def simulate(self, message: Message, timestamp: int) -> Result:
-        return self._call(message, timestamp)
+    def simulate(self, message: Message, moment: Moment) -> Result:
+        return self._call(message, moment)
 
-    def _call(self, message: Message, timestamp: int) -> Result:
+    def _call(self, message: Message, moment: Moment) -> Result:
         try:
-            output = self._ask("eth_call", _fields(message), "latest", {}, {"time": hex(timestamp)})
+            output = self._ask(
+                "eth_call",
+                _fields(message),
+                "latest",
+                {},
+                {"time": hex(moment.timestamp), "number": _LATER_BLOCK},
+            )
         except RpcError as error:
             reverted = wire.revert_of(error)
             data = reverted.data if reverted else b""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from crx_keeper.chain.rpc import RpcError
 from crx_keeper.chain.wire import Header
 from crx_keeper.clock import Clock
-from crx_keeper.sandbox.evm import Evm, Message, Result
+from crx_keeper.sandbox.evm import Evm, Message, Moment, Result
 from crx_keeper.sandbox.pool import Pool, Tx, parse_transaction
 
 CHAIN_ID = 31337
@@ -34,6 +34,10 @@ class Block:
     mined: list[Mined] = field(default_factory=list)
     before: object = None
     """The machine's snapshot from before the first transaction."""
+
+    @property
+    def moment(self) -> Moment:
+        return Moment(self.header.number, self.header.timestamp)
 
 
 class Chain:
@@ -118,20 +122,20 @@ class Chain:
             self._begin_block(block.header.timestamp)
         self._begin_block()
 
-    def call(self, message: Message, number: int, timestamp: int | None) -> Result:
-        timestamp = timestamp or self.blocks[number].header.timestamp
+    def call(self, message: Message, number: int, moment: Moment) -> Result:
+        """On the state after block `number`."""
         if number >= self._last_busy:
-            return self._evm.simulate(message, timestamp)
+            return self._evm.simulate(message, moment)
         if number < self._last_busy - STATE_BLOCKS:
             raise RpcError(-32000, f"historical state of block {number} is pruned")
         later = [block for block in self.blocks[number + 1 : self._last_busy + 1] if block.mined]
         if later:
             self._evm.restore(later[0].before)
-        result = self._evm.simulate(message, timestamp)
+        result = self._evm.simulate(message, moment)
         for block in later:
             block.before = self._evm.snapshot()
             for mined in block.mined:
-                self._evm.execute(mined.tx.message, block.header.timestamp)
+                self._evm.execute(mined.tx.message, block.moment)
         return result
 
     def _begin_block(self, timestamp: int | None = None) -> Block:
@@ -148,7 +152,7 @@ class Chain:
     def _include(self, block: Block, tx: Tx, price: int) -> Result:
         if not block.mined:
             block.before, self._last_busy = self._evm.snapshot(), block.header.number
-        result = self._evm.execute(tx.message, block.header.timestamp)
+        result = self._evm.execute(tx.message, block.moment)
         self.nonces[tx.message.sender] += 1
         self._fees[tx.message.sender] += price * result.gas_used
         block.mined.append(Mined(tx, result, price, block))

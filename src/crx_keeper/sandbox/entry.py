@@ -1,6 +1,6 @@
-"""One line of what happened in a replay."""
+"""What happened in a replay: as entries for a program, and as a story for a person."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,11 +38,32 @@ class Line(NamedTuple):
     why: str
 
 
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    """One whose name starts with `>` holds numbers."""
+    rows: Sequence[Sequence[str]]
+
+
+class Story(NamedTuple):
+    headline: Mapping[str, str]
+    lines: Sequence[Line]
+    tables: Sequence[Table]
+
+
 def timeline(entries: Iterable[Entry], phrases: Phrases) -> list[Line]:
     lines = []
     for entry in entries:
         if phrase := phrases.get(entry.type) or _ANY_VENUE.get(entry.type):
             figures = {name: money(amount) for name, amount in entry.amounts.items()}
             why = phrase[2].format(**entry.names, **figures)
-            lines.append(Line(entry.time, entry.names.get("party", "the fleet"), phrase[0], phrase[1], why))
+            lines.append(
+                Line(
+                    entry.time,
+                    entry.names.get("party") or entry.names.get("market", "the fleet"),
+                    phrase[0],
+                    phrase[1],
+                    why,
+                )
+            )
     return lines

@@ -31,12 +31,17 @@ class Result(NamedTuple):
     """Why it stopped, if that was not a revert."""
 
 
+class Moment(NamedTuple):
+    block: int
+    timestamp: int
+
+
 class Evm(Protocol):
-    """It knows nothing of blocks, nonces or fees."""
+    """It knows nothing of block contents, nonces or fees."""
 
-    def execute(self, message: Message, timestamp: int) -> Result: ...
+    def execute(self, message: Message, moment: Moment) -> Result: ...
 
-    def simulate(self, message: Message, timestamp: int) -> Result: ...
+    def simulate(self, message: Message, moment: Moment) -> Result: ...
 
     def snapshot(self) -> object: ...
 

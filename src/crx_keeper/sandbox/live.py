@@ -2,32 +2,53 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol
 
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
-from crx_keeper.chain.deployment import KEEPER_ROLES
-from crx_keeper.chain.fx import binding
 from crx_keeper.chain.indexer import Indexer
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.settings import IndexerSettings
 from crx_keeper.chain.signer import KeySigner
-from crx_keeper.clock import WallClock
-from crx_keeper.core.units import DOLLAR
+from crx_keeper.clock import Clock, WallClock
 from crx_keeper.errors import InputError
+from crx_keeper.fleet.config import Kind
 from crx_keeper.fleet.http import serving
+from crx_keeper.fleet.kinds import VENUES
+from crx_keeper.fleet.settings import load_config
 from crx_keeper.fleet.supervisor import Job
 from crx_keeper.fleet.template import config_text
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
 from crx_keeper.sandbox.evm import open_evm
-from crx_keeper.sandbox.fx.town import MAKERS, TOWN_PAIRS, Town
 from crx_keeper.sandbox.hermes import HermesStandIn
 from crx_keeper.sandbox.node import EmbeddedNode
-from crx_keeper.sandbox.stage import Stage, address_of
+from crx_keeper.sandbox.pyth import Print
+from crx_keeper.sandbox.stage import Stage
 
 HEADING = "Written by `crx-keeper sandbox`, anew at each start."
+
+
+class Town(Protocol):
+    """One kind of venue's life in a sandbox."""
+
+    @property
+    def stage(self) -> Stage: ...
+
+    @property
+    def names(self) -> Mapping[str, str]: ...
+
+    async def open(self, node: Node, keeper: str, clock: Clock) -> None: ...
+
+    def move_prices(self) -> None: ...
+
+    def prints(self, now: int) -> list[Print]: ...
+
+    async def live(self, book: Any, now: int) -> None:
+        """One second."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -41,7 +62,7 @@ class Sandbox:
 
 @asynccontextmanager
 async def open_sandbox(
-    folder: Path, rpc_port: int, hermes_port: int, agreements: int, seed: int
+    folder: Path, rpc_port: int, hermes_port: int, kind: Kind, town: Town
 ) -> AsyncIterator[Sandbox]:
     """Its markets never close, so that it works on any day."""
     _prepare(folder)
@@ -49,19 +70,14 @@ async def open_sandbox(
         clock, key = WallClock(), secrets.token_hex(32)
         chain = Chain(stack.enter_context(open_evm()), clock)
         node, keeper = Node(EmbeddedNode(chain)), KeySigner(key).address
-        stage = await Stage.build(node, address_of("the operator"), TOWN_PAIRS)
-        await stage.publish_sessions({pair.symbol: ALWAYS_OPEN for pair in TOWN_PAIRS}, int(clock.now()))
-        await stage.admit([keeper], KEEPER_ROLES)
-        await stage.deposit(keeper, (100_000 * DOLLAR, 0, 0, 0))
-        await stage.fill_fund(50_000 * DOLLAR)
-        town = Town(stage, seed, agreements)
-        await town.open(clock)
+        await town.open(node, keeper, clock)
+        stage = town.stage
 
         hermes = HermesStandIn({feed.feed_id: (feed.symbol, ALWAYS_OPEN.text) for feed in stage.feeds})
         rpc_url = await stack.enter_async_context(serving(EmbeddedNode(chain).app(), f"127.0.0.1:{rpc_port}"))
         hermes_url = await stack.enter_async_context(serving(hermes.app(), f"127.0.0.1:{hermes_port}"))
-        config = _write(folder, key, stage, chain, rpc_url, hermes_url, agreements + 100)
-        replica = binding.replica(node, stage.address)
+        config = _write(folder, key, kind, town, chain, rpc_url, hermes_url)
+        replica = VENUES[kind](load_config(config, {}), node).replica
         indexer = Indexer(
             node, stage.address, 0, replica, IndexerSettings(reorg_depth_blocks=1), lambda: None, clock=clock
         )
@@ -93,20 +109,20 @@ def _prepare(folder: Path) -> None:
 
 
 def _write(
-    folder: Path, key: str, stage: Stage, chain: Chain, rpc_url: str, hermes_url: str, named: int
+    folder: Path, key: str, kind: Kind, town: Town, chain: Chain, rpc_url: str, hermes_url: str
 ) -> Path:
+    stage = town.stage
     tables: dict[str, dict[str, object]] = {
-        "venue": {"address": stage.address, "first_block": stage.deployment.first_block},
+        "venue": {"kind": kind, "address": stage.address, "first_block": stage.deployment.first_block},
         "chain": {"id": CHAIN_ID, "urls": [rpc_url]},
         "hermes": {"url": hermes_url},
         "signer": {"key_file": "keeper.key"},
         # Each start is a new chain, and a journal belongs to one.
         "storage": {"directory": f"state/{chain.blocks[0].header.hash.hex()[:8]}"},
     }
-    tables |= {f'feeds."{pair.symbol}"': {"schedule": ALWAYS_OPEN.text} for pair in TOWN_PAIRS}
-    tables["names"] = {
-        address_of(name): name for name in (*MAKERS, *(f"taker-{n}" for n in range(1, named + 1)))
-    }
+    scheduled = (feed for feed in stage.feeds if feed.schedule is not ALWAYS_OPEN)
+    tables |= {f'feeds."{feed.symbol}"': {"schedule": ALWAYS_OPEN.text} for feed in scheduled}
+    tables["names"] = dict(town.names)
     (folder / "keeper.toml").write_text(config_text(HEADING, tables))
     (folder / "keeper.key").touch(mode=0o600)
     (folder / "keeper.key").write_text(key + "\n")

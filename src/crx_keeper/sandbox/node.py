@@ -11,7 +11,7 @@ from crx_keeper.chain.tickets import MAX_GAS
 from crx_keeper.chain.wire import address, octets, quantity
 from crx_keeper.core.units import NOBODY
 from crx_keeper.sandbox.chain import CHAIN_ID, Block, Chain, Mined
-from crx_keeper.sandbox.evm import Message, Result
+from crx_keeper.sandbox.evm import Message, Moment, Result
 
 CALL_GAS = 50_000_000
 SUGGESTED_TIP = 1_000_000
@@ -146,8 +146,11 @@ class EmbeddedNode:
     ) -> Result:
         if (number := self._number(tag)) > self._height:
             raise RpcError(-32000, "header not found")
-        timestamp = quantity(overrides["time"]) if overrides else None
-        result = self.chain.call(_message(fields, CALL_GAS), number, timestamp)
+        given = {"number": hex(number), "time": hex(self.chain.blocks[number].header.timestamp)} | (
+            overrides or {}
+        )
+        moment = Moment(quantity(given["number"]), quantity(given["time"]))
+        result = self.chain.call(_message(fields, CALL_GAS), number, moment)
         if result.ok:
             return result
         if "LackOfFund" in result.halt:

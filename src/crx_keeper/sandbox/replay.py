@@ -23,11 +23,11 @@ from crx_keeper.keepers.policy import Policy
 from crx_keeper.oracle.hermes import NoData
 from crx_keeper.oracle.quote import Quote
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
-from crx_keeper.sandbox.entry import Entry
+from crx_keeper.sandbox.entry import Entry, Story
 from crx_keeper.sandbox.evm import open_evm
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.pyth import print_of, prove
-from crx_keeper.sandbox.tape import Tape
+from crx_keeper.sandbox.tape import Priced, Tape
 from crx_keeper.sandbox.virtual import VirtualClock, run_virtual
 from crx_keeper.tasks import race
 
@@ -49,17 +49,35 @@ class Cue(Protocol):
     @property
     def party(self) -> str: ...
 
+    @property
+    def kind(self) -> str: ...
+
+
+class Setting(Priced, Protocol):
+    """What the scenarios of all venues have."""
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def events(self) -> Sequence[Cue]: ...
+
+    @property
+    def outages(self) -> Sequence[Outage]: ...
+
+    @property
+    def warnings(self) -> Sequence[str]: ...
+
 
 class Script(Protocol):
     """One kind of venue's part in a replay."""
 
-    start: int
-    end: int
     tape: Tape
     names: Mapping[str, str]
-    cues: Sequence[Cue]
-    outages: Sequence[Outage]
     entries: list[Entry]
+
+    @property
+    def scenario(self) -> Setting: ...
 
     async def open(self, node: Node, operator: str) -> VenueConfig: ...
 
@@ -70,6 +88,12 @@ class Script(Protocol):
     async def act(self, cue: Any, book: Any, now: int) -> None: ...
 
     def finish(self, book: Any, transactions: int) -> None: ...
+
+    def as_json(self) -> dict[str, object]: ...
+
+    def story(self) -> Story: ...
+
+    def page(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -83,7 +107,7 @@ def play(script: Script, onlooker: Onlooker | None = None) -> None:
     relax_collector()
     with open_evm() as evm:
         run_virtual(
-            script.start,
+            script.scenario.start,
             lambda clock: _Replay(script, Chain(evm, clock), clock, onlooker or Onlooker()).run(),
         )
 
@@ -145,7 +169,7 @@ class _Replay:
         self._fleet.board.offer(prove(self._script.tape.prints(int(self._clock.now()))))
 
     async def _keep(self) -> None:
-        for outage in self._script.outages:
+        for outage in self._script.scenario.outages:
             if (seconds := outage.at - 0.001 - self._clock.now()) > 0:
                 await race(self._fleet.run(), asyncio.sleep(seconds))
             self._script.entries.append(Entry(outage.at, "fleet_down", {}))
@@ -155,17 +179,17 @@ class _Replay:
         await self._fleet.run()
 
     async def _play(self) -> None:
-        for cue in self._script.cues:
+        for cue in self._script.scenario.events:
             await self._run_until(cue.at)
             await self._fleet.indexer.sync()
             try:
                 await self._script.act(cue, self._fleet.venue.replica.book, cue.at)
             except Declined as error:
                 # A deposit that comes after the freeze is a finding of the rehearsal, not a fault in the file.
-                names = {"party": cue.party, "event": type(cue).__name__.lower(), "reason": error.name}
-                logger.warning("event_refused", type=names["event"], party=cue.party, reason=error.name)
+                names = {"party": cue.party, "event": cue.kind, "reason": error.name}
+                logger.warning("event_refused", type=cue.kind, party=cue.party, reason=error.name)
                 self._script.entries.append(Entry(cue.at, "event_refused", names))
-        await self._run_until(self._script.end)
+        await self._run_until(self._script.scenario.end)
         await asyncio.sleep(0.9)  # what falls due in the last second lands too
         self._check_fleet()
 
@@ -173,7 +197,10 @@ class _Replay:
         script = self._script
         while (now := int(self._clock.now())) < instant:
             await self._clock.sleep_until(min(script.tape.next_change(now) or instant, instant))
-            self._onlooker.advanced((self._clock.now() - script.start) / max(1, script.end - script.start))
+            self._onlooker.advanced(
+                (self._clock.now() - script.scenario.start)
+                / max(1, script.scenario.end - script.scenario.start)
+            )
             self._check_fleet()
 
     def _check_fleet(self) -> None:

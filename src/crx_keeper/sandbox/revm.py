@@ -5,7 +5,7 @@ from typing import Any
 
 import pyrevm
 
-from crx_keeper.sandbox.evm import Message, RawLog, Result
+from crx_keeper.sandbox.evm import Message, Moment, RawLog, Result
 
 _REVERT = re.compile(r"Revert \{ gas_used: (\d+), output: 0x([0-9a-f]*) \}")
 
@@ -13,26 +13,26 @@ _REVERT = re.compile(r"Revert \{ gas_used: (\d+), output: 0x([0-9a-f]*) \}")
 class Revm:
     def __init__(self) -> None:
         self._evm: Any = pyrevm.EVM(spec_id="CANCUN")
-        self._timestamp = -1
+        self._moment: Moment | None = None
 
-    def execute(self, message: Message, timestamp: int) -> Result:
-        result = self._run(message, timestamp)
+    def execute(self, message: Message, moment: Moment) -> Result:
+        result = self._run(message, moment)
         if not result.ok:
             return result
         logs = (RawLog(log.address.lower(), *_parts(log.data)) for log in self._evm.result.logs)
         return result._replace(logs=tuple(logs))
 
-    def simulate(self, message: Message, timestamp: int) -> Result:
+    def simulate(self, message: Message, moment: Moment) -> Result:
         snapshot = self._evm.snapshot()
         try:
-            return self._run(message, timestamp)
+            return self._run(message, moment)
         finally:
             self._evm.revert(snapshot)
 
-    def _run(self, message: Message, timestamp: int) -> Result:
-        if timestamp != self._timestamp:
-            self._evm.set_block_env(pyrevm.BlockEnv(timestamp=timestamp))
-            self._timestamp = timestamp
+    def _run(self, message: Message, moment: Moment) -> Result:
+        if moment != self._moment:
+            self._evm.set_block_env(pyrevm.BlockEnv(number=moment.block, timestamp=moment.timestamp))
+            self._moment = moment
         sender, to, data, value, gas = message
         try:
             if to is None:

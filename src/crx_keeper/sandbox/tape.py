@@ -5,13 +5,12 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
-from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
-from crx_keeper.core.units import BPS, WAD
+from crx_keeper.calendar.feeds import FeedInfo
+from crx_keeper.core.units import BPS
 from crx_keeper.sandbox.pyth import Print, print_of
 
 HALF_LIFE_SECONDS = 3600
 _LEAST_STEP_SECONDS = 60
-_TOKENS = ("USDT", "EURC", "sUSDS", "USDS")
 
 
 Series = tuple[tuple[int, int], ...]
@@ -30,6 +29,11 @@ class Priced(Protocol):
 
     @property
     def prices(self) -> Mapping[str, Series]: ...
+
+    @property
+    def feeds(self) -> Mapping[FeedInfo, Series]:
+        """All that are published."""
+        ...
 
 
 class Tick(NamedTuple):
@@ -81,9 +85,7 @@ class _Track:
 
 class Tape:
     def __init__(self, scenario: Priced) -> None:
-        series = {PAIRS[name]: prices for name, prices in scenario.prices.items() if name in PAIRS}
-        for token, feed in zip(_TOKENS, COLLATERAL_FEEDS, strict=True):
-            series[feed] = (*(() if token == "EURC" else ((0, WAD),)), *scenario.prices.get(token, ()))
+        series = scenario.feeds
         self.feeds = tuple(series)
         self._tracks = {feed.feed_id: _Track(feed, prices, scenario) for feed, prices in series.items()}
 

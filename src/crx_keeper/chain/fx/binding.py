@@ -1,4 +1,4 @@
-"""The FX venue's ABI. To keep other contracts, this module and `chain.views` are what must change."""
+"""The FX venue's ABI. To keep other contracts, this module and `views` are what must change."""
 
 from collections.abc import Callable
 from functools import cache
@@ -12,7 +12,6 @@ from crx_keeper.core.fx import events
 from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Cascade, Feed, Party, Venue
-from crx_keeper.core.table import History
 from crx_keeper.core.units import Purse
 
 ROUTER = "Venue"
@@ -29,14 +28,8 @@ def decoder() -> Decoder:
     return Decoder(interface().events, events)
 
 
-def replica(node: Node, address: str, watch: Callable[[Book], None] = lambda _: None) -> Replica[Book]:
-    """`watch` is given each new, empty book."""
-
-    def new_book(history: History) -> Book:
-        watch(book := Book(history=history))
-        return book
-
-    return Replica(node, address, decoder(), new_book, apply)
+def replica(node: Node, address: str, watch: Callable[[Book], None] | None = None) -> Replica[Book]:
+    return Replica(node, address, decoder(), lambda history: Book(history=history), apply, watch)
 
 
 def shelves(book: Book) -> dict[str, Shelf]:

@@ -1,13 +1,13 @@
 """The FX venue's paged views, read into the records that `core` builds from events."""
 
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
 
 from crx_keeper.chain.abi import word_text
-from crx_keeper.chain.audit import Page, Reading, Row
+from crx_keeper.chain.audit import Ask, Page, Reading, Row, asker
 from crx_keeper.chain.fx import binding
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import (
@@ -30,8 +30,6 @@ PAGE = 20
 LONG_PAGE = 128
 _ENDED, _LIVE = 0, 1
 
-Ask = Callable[..., Awaitable[Any]]
-
 
 def pages(book: Book) -> Iterator[Page]:
     """Together they cover the whole state. The first also counts the rows that the others must have."""
@@ -43,16 +41,10 @@ def pages(book: Book) -> Iterator[Page]:
         yield partial(_agreements, start)
 
 
-def _asker(reading: Reading) -> Ask:
-    async def ask(function: str, *args: object) -> Any:
-        abi = binding.interface()
-        return abi.decode(function, await reading(abi.encode(function, *args)))
-
-    return ask
-
-
 async def _summary(book: Book, reading: Reading) -> list[Row]:
-    pyth, tokens, params, retired, held, fund, _, _, *counts, bids = await _asker(reading)("summary")
+    pyth, tokens, params, retired, held, fund, _, _, *counts, bids = await asker(
+        binding.interface(), reading
+    )("summary")
     venue = Venue(pyth, tokens, Params(*params), retired, held, *counts)
     return [
         Row("the venue", book.settings, 0, replace(venue, bids=tuple(Bid(*bid) for bid in bids))),
@@ -61,7 +53,7 @@ async def _summary(book: Book, reading: Reading) -> list[Row]:
 
 
 async def _feeds(book: Book, reading: Reading) -> list[Row]:
-    ask, rows = _asker(reading), []
+    ask, rows = asker(binding.interface(), reading), []
     for number, fields in enumerate(await ask("feeds")):
         pyth_id, symbol, least, mark, snap, snapped_at, count, horizon, closed_until = fields
         sessions = Sessions()
@@ -78,7 +70,7 @@ async def _feeds(book: Book, reading: Reading) -> list[Row]:
 
 
 async def _parties(start: int, book: Book, reading: Reading) -> list[Row]:
-    ask, rows = _asker(reading), []
+    ask, rows = asker(binding.interface(), reading), []
     for account, fields, general, cascade, escrow in await ask("parties", start, PAGE):
         party = Party(*(*fields, general))
         known = party if account in book.parties or party != Party() else None
@@ -112,7 +104,7 @@ async def _cascade(book: Book, ask: Ask, party: str, fields: Any) -> Cascade | N
 
 async def _agreements(start: int, book: Book, reading: Reading) -> list[Row]:
     rows = []
-    for number, scas, (status, terms, sides, *amounts, legs) in await _asker(reading)(
+    for number, scas, (status, terms, sides, *amounts, legs) in await asker(binding.interface(), reading)(
         "agreements", start, PAGE
     ):
         agreement, ours = None, book.agreements.get(number)
@@ -130,6 +122,6 @@ async def outline(reading: Reading, account: str) -> Book:
     book = Book()
     for row in [*await _summary(book, reading), *await _feeds(book, reading)]:
         row.table.put(row.key, row.theirs)
-    _, fields, general, *_ = await _asker(reading)("party", account)
+    _, fields, general, *_ = await asker(binding.interface(), reading)("party", account)
     book.parties.put(account, Party(*fields + (general,)))
     return book

@@ -5,6 +5,7 @@
 @notice A fixing is proved once for a pair and a time. Each position with that time then takes it.
 """
 
+from common import oracle
 from lib import errors
 from lib import events
 from lib import ledger
@@ -29,8 +30,8 @@ LONGEST_WAIT: constant(uint256) = 4 * types.DAY
 
 struct PythFeed:
     id: bytes32
-    price: types.PythPrice
-    emaPrice: types.PythPrice
+    price: oracle.PythPrice
+    emaPrice: oracle.PythPrice
 
 
 interface IPyth:
@@ -56,11 +57,11 @@ def proveFixing(pair: uint256, time: uint256, update: Bytes[2048]):
     store.check_pair(pair)
     assert time <= block.timestamp, errors.NOT_YET
     if store.fixings[pair][time] == 0:
-        fee: uint256 = staticcall IPyth(store.pyth).getUpdateFee([update])
-        found: DynArray[PythFeed, 1] = extcall IPyth(store.pyth).parsePriceFeedUpdatesUnique(
+        fee: uint256 = staticcall IPyth(store.router.pyth).getUpdateFee([update])
+        found: DynArray[PythFeed, 1] = extcall IPyth(store.router.pyth).parsePriceFeedUpdatesUnique(
             [update], [store.feeds[pair].pyth_id], convert(time, uint64), max_value(uint64), value=min(fee, self.balance)
         )
-        self.record(pair, time, prices.scaled(found[0].emaPrice), True)
+        self.record(pair, time, oracle.scaled(found[0].emaPrice), True)
 
 
 @external

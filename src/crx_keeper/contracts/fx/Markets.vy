@@ -4,19 +4,15 @@
 @title Roles, feeds, sessions and marks
 """
 
+from common import oracle
 from lib import errors
 from lib import events
-from lib import prices
 from lib import sessions
 from lib import store
 from lib import types
 
 initializes: store
 initializes: sessions[store := store]
-
-
-interface IPyth:
-    def getEmaPriceUnsafe(id: bytes32) -> types.PythPrice: view
 
 
 @internal
@@ -101,17 +97,15 @@ def mark(feed: uint256):
     assert feed < store.feed_count, errors.UNKNOWN_FEED
     is_pair: bool = feed >= types.FIRST_PAIR
     assert not is_pair or sessions.is_open(feed), errors.MARKET_CLOSED
-    ema: types.PythPrice = staticcall IPyth(store.pyth).getEmaPriceUnsafe(store.feeds[feed].pyth_id)
+    ema: oracle.PythPrice = oracle.ema(store.router.pyth, store.feeds[feed].pyth_id)
     if ema.publishTime <= store.feeds[feed].mark.published:
         return
-    age: uint256 = max(ema.publishTime, block.timestamp) - min(ema.publishTime, block.timestamp)
     if is_pair:
-        assert age <= store.params.mark_age, errors.STALE_MARK
+        assert oracle.age(ema) <= store.params.mark_age, errors.STALE_MARK
     else:
-        assert age <= store.params.collateral_age, errors.STALE_COLLATERAL
-    price: uint256 = prices.scaled(ema)
+        assert oracle.age(ema) <= store.params.collateral_age, errors.STALE_COLLATERAL
+    price: uint256 = oracle.scaled(ema)
     if is_pair:
-        assert convert(ema.conf, uint256) * types.BPS <= convert(ema.price, uint256) * store.params.band_bps, errors.WIDE_BAND
-    assert price >= types.MIN_PRICE and price <= types.MAX_PRICE, errors.BAD_PRICE
+        oracle.check_band(ema, store.params.band_bps)
     store.feeds[feed].mark = types.Mark(price=price, published=ema.publishTime)
     log events.Marked(feed=feed, price=price, published=ema.publishTime, seq=store.seq())

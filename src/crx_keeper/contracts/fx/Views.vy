@@ -57,7 +57,7 @@ def rows(start: uint256, count: uint256, most: uint256, total: uint256) -> uint2
 @view
 def summary() -> Summary:
     return Summary(
-        pyth=store.pyth,
+        pyth=store.router.pyth,
         tokens=store.tokens,
         params=store.params,
         retired=store.retired,

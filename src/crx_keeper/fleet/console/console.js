@@ -54,7 +54,7 @@ const dollars = (title, key, extra = "") => [title, (row) => (row[key] === undef
 const ACTIONS = [
   ["UTC", (row) => row.time.slice(11, 19), "dim"],
   ["Action", (row) => words(row.kind)],
-  ["On", ({ figures }) => [figures.feed ?? figures.pair ?? link(figures.party), " ", link(figures.agreement)]],
+  ["On", ({ figures }) => [figures.feed ?? figures.pair ?? link(figures.party), " ", figures.market ?? link(figures.agreement)]],
   ["Fate", (row) => pill(row.fate)],
   ["Why", (row) => named(row.fate === "failed" ? row.detail : row.reason), "prose"],
 ];
@@ -80,7 +80,10 @@ const PANELS = {
     ["", (row) => bar(row.running ? row.clock : "", [[0, row.left_seconds / (row.length_seconds || 1)]]), "wide"],
     ["", (row) => (row.left_seconds ? span(row.left_seconds) : h("span", "dim", "run out")), "number"],
   ], "No one is stamped."),
-  markets: (rows) => table(rows, [["Market", (row) => row.symbol], ["State", (row) => pill(row.state)], dollars("Open interest", "open_interest")]),
+  markets: (rows) => table(rows, [
+    ["Market", (row) => link(row.symbol)], ["State", (row) => pill(row.state)], ["ADL", (row) => (row.adl ? "on" : "off"), "dim"],
+    dollars("Open interest", "open_interest"), dollars("Deferred", "deferred"),
+  ], "None is listed."),
   prices: (rows) => table(rows, [
     ["Feed", (row) => row.symbol], ["EMA", (row) => price(row.price), "number"], ["On chain", (row) => price(row.on_chain), "number dim"],
     ["", (row) => (row.hold ? pill(row.hold, "held") : row.open ? pill(`${row.age_seconds} s`, "healthy") : pill("closed")), "number"],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from crx_keeper.chain.deployment import KEEPER_ROLES
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.clock import iso
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.units import DAY, USDC, Role, dollars

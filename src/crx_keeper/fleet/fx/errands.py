@@ -4,7 +4,8 @@ from crx_keeper.clock import iso
 from crx_keeper.core.actions import Action, Call, Urgency
 from crx_keeper.core.fx.rules.calls import foresee
 from crx_keeper.core.fx.rules.expiry import may_be_set_from
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import Role, price_text
 from crx_keeper.errors import InputError, KeeperError
 from crx_keeper.fleet.errand import NotYet

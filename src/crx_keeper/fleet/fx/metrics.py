@@ -7,22 +7,15 @@ from prometheus_client.metrics_core import Metric
 from crx_keeper.core.units import DOLLAR, FUND, NOBODY, USDC, Phase, Role
 from crx_keeper.fleet.families import gauge
 from crx_keeper.fleet.fx import tally
+from crx_keeper.fleet.ladder import ladder_metrics
 from crx_keeper.fleet.prices import price_metrics
 from crx_keeper.keepers.fx.screen import Screen
 from crx_keeper.keepers.fx.view import View
 
 
 def fx_metrics(view: View, screen: Screen) -> Iterator[Metric]:
-    book, now, ladder = view.chain, view.now, tally.ladder(view, screen)
-    yield gauge(
-        "accounts",
-        "Parties, by the worst rung that each is on.",
-        {n: r.accounts for n, r in ladder.items()},
-        "rung",
-    )
-    yield gauge(
-        "exposure_dollars", "Their gross notional.", {n: r.exposure for n, r in ladder.items()}, "rung"
-    )
+    book, now = view.chain, view.now
+    yield from ladder_metrics(tally.ladder(view, screen))
     yield from price_metrics(tally.prices(view), now)
 
     pairs = [feed for feed in book.feeds.values() if feed.legs]

@@ -8,6 +8,7 @@ from crx_keeper.core.fx.rules import clocks
 from crx_keeper.core.units import FUND, NOBODY, USDC, Phase, dollars
 from crx_keeper.fleet.fx import tally
 from crx_keeper.fleet.fx.nearest import nearest
+from crx_keeper.fleet.ladder import ladder_rows
 from crx_keeper.fleet.prices import price_rows
 from crx_keeper.fleet.venue import Json
 from crx_keeper.keepers.fx.screen import Screen
@@ -19,14 +20,13 @@ _HOURS_BEFORE, _HOURS_AFTER = 12, 60
 
 def overview(view: View, screen: Screen) -> Json:
     book, now = view.chain, view.now
-    ladder = [{"rung": name, **rung._asdict()} for name, rung in tally.ladder(view, screen).items()]
     stamped = np.flatnonzero(screen.columns.rung)[:_MOST_CLOCKS].tolist()
     cures = [cure_clock(view, book.agreements[place // 2], place % 2) for place in stamped]
     start, end = now - _HOURS_BEFORE * 3600, now + _HOURS_AFTER * 3600
     return {
         "kind": "fx",
         "fund": dollars(book.purse(NOBODY, FUND)[USDC]),
-        "ladder": ladder,
+        "ladder": ladder_rows(tally.ladder(view, screen)),
         "nearest": nearest(view, screen),
         "cures": sorted(cures, key=lambda cure: (not cure["left_seconds"], cure["left_seconds"]))[
             :_SHOWN_CLOCKS

@@ -1,10 +1,8 @@
 """The book by rung, and its prices."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from crx_keeper.core.units import DOLLAR
+from crx_keeper.fleet.ladder import Rung, count
 from crx_keeper.fleet.prices import PriceState
 from crx_keeper.keepers.fx.columns import IN_DWELL, STAMPED
 from crx_keeper.keepers.fx.market import feeds_in_use
@@ -12,12 +10,6 @@ from crx_keeper.keepers.fx.screen import Screen
 from crx_keeper.keepers.fx.view import View
 
 RUNGS = ("healthy", "in_dwell", "stamped", "frozen", "default")
-
-
-class Rung(NamedTuple):
-    accounts: int
-    exposure: int
-    """Their gross notional, in whole dollars."""
 
 
 def ladder(view: View, screen: Screen) -> dict[str, Rung]:
@@ -28,9 +20,7 @@ def ladder(view: View, screen: Screen) -> dict[str, Rung]:
     rungs[[columns.numbers[party] for party in view.chain.cascades]] = 3
     rungs[columns.flags[:, 1]] = 4
     counted = columns.stamps.any(axis=1) | columns.flags[:, 1]
-    accounts = np.bincount(rungs[counted], minlength=len(RUNGS))
-    exposure = np.bincount(rungs[counted], columns.notional[counted], len(RUNGS))
-    return {name: Rung(int(accounts[n]), round(exposure[n] / DOLLAR)) for n, name in enumerate(RUNGS)}
+    return count(RUNGS, rungs[counted], columns.notional[counted])
 
 
 def prices(view: View) -> dict[str, PriceState]:

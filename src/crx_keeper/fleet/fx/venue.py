@@ -1,14 +1,19 @@
 """The FX venue, as the fleet sees it: its rules, its agents and its binding."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
 
 from prometheus_client.metrics_core import Metric
 
+from crx_keeper.calendar.feeds import PAIRS, FeedInfo, pair_named
+from crx_keeper.calendar.schedule import Schedule
 from crx_keeper.chain.audit import Reading
+from crx_keeper.chain.deployment import Account, Deployment
 from crx_keeper.chain.fx import binding, views
+from crx_keeper.chain.fx.deployment import deploy_venue
 from crx_keeper.chain.node import Node
 from crx_keeper.core.fx.book import Book
-from crx_keeper.core.units import NOBODY, Role
+from crx_keeper.core.units import NOBODY, TOKENS, Role
 from crx_keeper.fleet.config import Config
 from crx_keeper.fleet.findings import Examination
 from crx_keeper.fleet.fx.checks import examination
@@ -24,6 +29,7 @@ from crx_keeper.keepers.sources import Sources
 
 
 class FxVenue:
+    tokens: ClassVar[int] = len(TOKENS)
     agents = AGENTS
     pages = staticmethod(views.pages)
     shelves = staticmethod(binding.shelves)
@@ -32,6 +38,16 @@ class FxVenue:
         self._policy, self._operator = config.policy, NOBODY
         self.abi = binding.interface()
         self.replica = binding.replica(node, config.venue.address.lower(), self._watch)
+
+    @staticmethod
+    def feeds_named(names: Sequence[str]) -> list[FeedInfo]:
+        return list(dict.fromkeys(map(pair_named, names or PAIRS)))
+
+    @staticmethod
+    async def deploy(
+        account: Account, pyth: str, tokens: Sequence[str], feeds: Sequence[FeedInfo], keeper: str
+    ) -> Deployment:
+        return await deploy_venue(account, pyth, tokens, feeds, keeper)
 
     def _watch(self, book: Book) -> None:
         self.screen = Screen(book, self._policy)
@@ -67,6 +83,7 @@ class FxVenue:
     def feeds_wanted(self) -> frozenset[bytes]:
         return frozenset(feed.pyth_id for feed in feeds_in_use(self.book))
 
-    def feeds_expected(self, now: int) -> frozenset[bytes]:
+    def feeds_expected(self, schedules: Mapping[str, Schedule], now: int) -> frozenset[bytes]:
+        """By the venue's own sessions."""
         feeds = feeds_in_use(self.book)
         return frozenset(feed.pyth_id for feed in feeds if not feed.is_pair or feed.sessions.is_open(now))

@@ -3,7 +3,8 @@
 from crx_keeper.core.actions import Call, Notice, Plan, Urgency
 from crx_keeper.core.fx.rules import clocks, values
 from crx_keeper.core.fx.rules.calls import foresee
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import dollars
 from crx_keeper.keepers.fx.judgement import Judgement
 from crx_keeper.keepers.fx.market import collateral_feeds

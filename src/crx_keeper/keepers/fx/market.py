@@ -1,4 +1,4 @@
-"""The prices that the fleet will act on now, and those it doubts."""
+"""The feeds that the book needs, at the prices that the fleet trusts."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,8 @@ from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Feed, Mark
 from crx_keeper.core.units import TOKEN_FEEDS
 from crx_keeper.keepers.sources import Sources
-from crx_keeper.oracle.guards import Guards, Hold, doubt
-from crx_keeper.oracle.quote import Quote
+from crx_keeper.keepers.trust import Trust
+from crx_keeper.oracle.guards import Guards
 
 
 def collateral_feeds(book: Book, amounts: tuple[int, ...]) -> set[int]:
@@ -33,23 +33,13 @@ def feeds_of(book: Book, agreement: Agreement) -> set[int]:
     return feeds
 
 
-class Market:
+class Market(Trust):
     def __init__(self, chain: Book, sources: Sources, now: int) -> None:
+        super().__init__(chain.venue.pyth, sources, now)
         self.book = chain.draft_of_prices()
-        """The book once `quotes` have landed. A held price is stale in it, so no rule will use it."""
-        self.quotes: dict[int, Quote] = {}
-        """By feed: the trusted quotes that are newer than the venue's marks."""
-        self.holds: dict[int, Hold] = {}
-        self.good_until: dict[int, int] = {}
-        self.pyth = chain.venue.pyth
-        self._changes: list[int] = []
+        """The book once `quotes` have landed."""
         for feed in feeds_in_use(chain):
             self._take(feed, sources, now)
-
-    @property
-    def changes_at(self) -> int | None:
-        """When a session in use next opens or closes, or a hold runs out."""
-        return min(self._changes, default=None)
 
     def _take(self, feed: Feed, sources: Sources, now: int) -> None:
         params, opened_at = self.book.venue.params, None
@@ -61,27 +51,16 @@ class Market:
                 return
             opened_at = _reopened_at(session[0], sources.schedules.get(feed.symbol), sources.guards, now)
 
-        quote = sources.quote(feed.pyth_id)
-        max_age = params.mark_age if feed.is_pair else params.collateral_age
-        hold = doubt(
-            quote,
-            now=now,
-            guards=sources.guards,
-            max_age_seconds=max_age,
-            max_band_bps=params.band_bps,
-            trusted=feed.mark.price,
-            confirmed=sources.confirmed.get(feed.symbol, 0),
+        mark = self.weigh(
+            feed.number,
+            feed.symbol,
+            feed.pyth_id,
+            (feed.mark.price, feed.mark.published),
+            max_age=params.mark_age if feed.is_pair else params.collateral_age,
+            band_bps=params.band_bps,
             opened_at=opened_at,
         )
-        if hold is not None:
-            self.holds[feed.number] = hold
-            self._changes += [hold.until] if hold.until else []
-            self.book.feeds.put(feed.number, replace(feed, mark=Mark(feed.mark.price, 0)))
-        elif quote is not None:
-            self.good_until[feed.number] = max(quote.publish_time, feed.mark.published) + max_age
-            if quote.publish_time > feed.mark.published:
-                self.quotes[feed.number] = quote
-                self.book.feeds.put(feed.number, replace(feed, mark=Mark(quote.mark, quote.publish_time)))
+        self.book.feeds.put(feed.number, replace(feed, mark=Mark(*mark)))
 
 
 def _reopened_at(start: int, schedule: Schedule | None, guards: Guards, now: int) -> int | None:

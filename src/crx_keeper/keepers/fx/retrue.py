@@ -7,7 +7,8 @@ from crx_keeper.clock import iso
 from crx_keeper.core.actions import Action, Call, Plan, Urgency
 from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules import variation
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import DAY
 from crx_keeper.keepers.fx.daily import next_retrue, retrue_due
 from crx_keeper.keepers.fx.market import feeds_of

@@ -8,7 +8,8 @@ from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules import values
 from crx_keeper.core.fx.rules.calls import foresee
 from crx_keeper.core.fx.rules.prices import Last
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import Role
 from crx_keeper.keepers.fx.market import feeds_of
 from crx_keeper.keepers.fx.standing import Exposure, exposure_of

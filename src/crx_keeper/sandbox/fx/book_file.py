@@ -75,11 +75,19 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int]]:
     return header, columns
 
 
+def _is_no_position(row: Row, columns: dict[str, int]) -> bool:
+    return not row.cell(columns["rate"]) or any("total" in cell.lower() for cell in row.cells)
+
+
 def _lines(sheet: Sheet, how: BookFile) -> Iterator[Line]:
     header, columns = _header(sheet)
     rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    while rows and not rows[-1].cell(columns["pair"]) and not rows[-1].cell(columns["rate"]):
-        sheet.warnings.append(f"line {rows.pop().line} has no pair and no rate, and is taken for a footer")
+    while rows and not rows[-1].cell(columns["pair"]) and _is_no_position(rows[-1], columns):
+        sheet.warnings.append(f"line {rows.pop().line} is taken for a footer")
+    if rows and not any(map(str.isdigit, "".join(rows[0].cells))) and not rows[0].cell(columns["pair"]):
+        sheet.warnings.append(f"line {rows.pop(0).line} is taken for part of the header")
+    if not rows:
+        raise InputError("it has a header, and no position")
     table = [(row.line, {name: row.cell(place) for name, place in columns.items()}) for row in rows]
     table = [
         (
@@ -127,7 +135,7 @@ def _line(line: int, row: dict[str, str], mark: cells.DecimalMark, dates: dict[s
     notional: Decimal = cells.number_in((line, text("notional")), mark)
     is_long = notional > 0
     if "long" in row or "side" in row:
-        stated = row["long"] == parties[0] if "long" in row else _IS_LONG.get(row["side"].lower())
+        stated = row["long"] == parties[0] if "long" in row else _IS_LONG.get(plain_name(row["side"]))
         if stated is None or (stated and notional < 0):
             raise InputError(f"line {line}: its side must be buy or sell, and a buy's notional above zero")
         is_long = stated

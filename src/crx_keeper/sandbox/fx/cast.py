@@ -9,7 +9,8 @@ from crx_keeper.clock import iso
 from crx_keeper.core.fx.records import Params, Position, Terms
 from crx_keeper.errors import InputError
 from crx_keeper.sandbox.fx.scenario import Scenario
-from crx_keeper.sandbox.stage import Deal, Stage, address_of
+from crx_keeper.sandbox.fx.stage import Deal, FxStage
+from crx_keeper.sandbox.stage import address_of
 from crx_keeper.sandbox.tape import Tape
 
 _WHY = {
@@ -22,10 +23,10 @@ _WHY = {
 }
 
 
-async def open_book(node: Node, operator: str, scenario: Scenario, tape: Tape) -> Stage:
+async def open_book(node: Node, operator: str, scenario: Scenario, tape: Tape) -> FxStage:
     """Agreements are numbered from 1, in the file's order."""
     pairs = [feed for feed in tape.feeds if feed not in COLLATERAL_FEEDS]
-    stage = await Stage.build(node, operator, pairs)
+    stage = await FxStage.build(node, operator, pairs)
     await stage.publish_sessions({pair.symbol: pair.schedule for pair in pairs}, scenario.start)
     await stage.admit([address_of(party.name) for party in scenario.parties])
     await stage.fill_fund(scenario.fund)
@@ -45,7 +46,7 @@ async def open_book(node: Node, operator: str, scenario: Scenario, tape: Tape) -
     return stage
 
 
-def _deals(scenario: Scenario, stage: Stage) -> Iterator[Deal]:
+def _deals(scenario: Scenario, stage: FxStage) -> Iterator[Deal]:
     for number, agreement in enumerate(scenario.agreements, 1):
         first, second = agreement.parties
         parties = (address_of(first), address_of(second))

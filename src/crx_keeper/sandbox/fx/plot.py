@@ -9,17 +9,19 @@ from msgspec.structs import replace
 
 from crx_keeper.calendar.feeds import PAIRS
 from crx_keeper.calendar.schedule import ALWAYS_OPEN, parse_schedule
-from crx_keeper.chain.deployment import KEEPER_ROLES, Declined
+from crx_keeper.chain.deployment import Declined
 from crx_keeper.chain.fx import binding
+from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.chain.node import Node
 from crx_keeper.chain.replica import Replica
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Params, Position, Terms
 from crx_keeper.core.units import DAY, DOLLAR, FIRST_PAIR, WAD
 from crx_keeper.sandbox.fx.referee import Referee
+from crx_keeper.sandbox.fx.stage import Deal, FxStage
 from crx_keeper.sandbox.pyth import Print, print_of
 from crx_keeper.sandbox.simulator.world import World
-from crx_keeper.sandbox.stage import Deal, Stage, address_of
+from crx_keeper.sandbox.stage import address_of
 
 logger = structlog.get_logger()
 
@@ -55,7 +57,7 @@ class FxPlot:
 
     async def open(self, node: Node, keepers: Sequence[str], now: int) -> None:
         rng, maker = self._random, address_of("maker")
-        self.stage = stage = await Stage.build(
+        self.stage = stage = await FxStage.build(
             node, address_of("operator"), [PAIRS[name] for name in _RATES], _PARAMS
         )
         await stage.publish_sessions(self._schedules, now, days=10)
@@ -124,9 +126,3 @@ class FxPlot:
 
     def undone(self, book: Book, now: int) -> set[str]:
         return self._referee.undone(book, now)
-
-
-def spoilt(true: Print, how: str) -> Print:
-    if how == "spike":
-        return replace(true, expo=true.expo + 3)
-    return replace(true, ema_price=true.ema_price * 7 // 10, ema_conf=true.ema_price // 10)

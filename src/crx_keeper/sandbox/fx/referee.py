@@ -11,7 +11,8 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Mark
 from crx_keeper.core.fx.rules.calls import foresee
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import BPS, DOLLAR, NOBODY, WAD, Purse
 
 _SLACK = DOLLAR

@@ -7,82 +7,41 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from crx_keeper.calendar.feeds import PAIRS
-from crx_keeper.clock import minute
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Mark
-from crx_keeper.core.units import BPS, DOLLAR, WAD, money
+from crx_keeper.core.units import BPS, DOLLAR, money
 from crx_keeper.keepers.fx.standing import exposure_of
-from crx_keeper.sandbox.charts import Frame, Html, key, page, table, tag, timeline_table
+from crx_keeper.sandbox.charts import Frame, Html, key, table, tag
 from crx_keeper.sandbox.entry import timeline
 from crx_keeper.sandbox.fx import telling
 from crx_keeper.sandbox.fx.chronicle import Chronicle
 from crx_keeper.sandbox.fx.scenario import Scenario
+from crx_keeper.sandbox.report import MOST_CHARTS, downtime, report_page, section
 from crx_keeper.sandbox.tape import Tape
-
-MOST_CHARTS, MOST_LINES = 40, 2000
 
 Sample = tuple[int, float, float, float]
 """A time, and then cover, required margin and floor, in dollars."""
 
 
 def report(scenario: Scenario, chronicle: Chronicle) -> str:
-    frame, lines = Frame(scenario.start, scenario.end), timeline(chronicle.entries, telling.PHRASES)
-    down = [("down", outage.at, outage.until) for outage in scenario.outages]
-    shading = [("closed", "Market closed"), *([("down", "Fleet down")] if down else [])]
     unpaid = [(name, money(end.unpaid)) for name, end in chronicle.parties.items() if end.unpaid]
-    ends = chronicle.parties.items()
-    return page(
-        scenario.title or "A replay",
-        tag("p", f"{minute(scenario.start)} to {minute(scenario.end)} UTC. Amounts are in dollars."),
-        *(tag("p", tag("b", "Warning: ", class_="warn"), warning) for warning in scenario.warnings),
-        tag(
-            "dl",
-            *(tag("div", tag("dt", name), tag("dd", n)) for name, n in telling.headline(chronicle).items()),
-        ),
-        tag("h2", "Prices"),
-        key(*shading),
-        tag("div", *_prices(scenario, frame, down), class_="charts"),
-        tag("h2", "Troubled accounts"),
-        *_troubled(scenario, chronicle, frame, down),
-        tag(
-            "h2",
-            "Timeline" + (f": the first {MOST_LINES:,} of {len(lines):,}" if len(lines) > MOST_LINES else ""),
-        ),
-        timeline_table(lines[:MOST_LINES]) if lines else tag("p", "Only variation margin moved."),
+    story = telling.story(chronicle)
+    return report_page(
+        scenario,
+        story,
+        _troubled(scenario, chronicle),
         tag("h2", "Waterfalls"),
         *(list(_waterfalls(chronicle)) or [tag("p", "There was none.")]),
         tag("h2", "Left unpaid"),
         table(("Creditor", ">Unpaid"), unpaid) if unpaid else tag("p", "No one."),
-        tag("h2", "At the end"),
-        table(
-            ("Party", "Status", ">Equity before", ">Equity after"),
-            ((n, e.status, money(e.equity_at_start), money(e.equity)) for n, e in ends),
-        ),
+        *section(story.tables[-1]),
     )
 
 
-def _prices(scenario: Scenario, frame: Frame, down: list[tuple[str, int, int]]) -> Iterator[Html]:
-    for name, series in scenario.prices.items():
-        edges = [frame.start, frame.end]
-        if name in PAIRS:
-            edges = [edge for span in PAIRS[name].schedule.intervals(frame.start, frame.end) for edge in span]
-        closed = zip([frame.start, *edges[1::2]], [*edges[::2], frame.end], strict=True)
-        first = max(0, sum(time <= frame.start for time, _ in series) - 1)
-        points = [(time, price / WAD) for time, price in series[first:] if time <= frame.end]
-        if points:
-            yield frame.chart(
-                name,
-                [("price", [*points, (frame.end, points[-1][1])])],
-                [*(("closed", *gap) for gap in closed), *down],
-            )
-
-
-def _troubled(
-    scenario: Scenario, chronicle: Chronicle, frame: Frame, down: list[tuple[str, int, int]]
-) -> list[Html]:
+def _troubled(scenario: Scenario, chronicle: Chronicle) -> list[Html]:
+    frame, down = Frame(scenario.start, scenario.end), downtime(scenario)
     kinds = (ev.Seized, ev.ClosedOut, ev.BreachStamped)
     sides = [
         (e.agreement, e.party)

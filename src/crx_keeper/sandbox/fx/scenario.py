@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
-from crx_keeper.core.units import Purse
+from crx_keeper.calendar.feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
+from crx_keeper.core.units import WAD, Purse
 from crx_keeper.sandbox.replay import Outage
 from crx_keeper.sandbox.tape import Series
+
+_TOKENS = ("USDT", "EURC", "sUSDS", "USDS")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class AgreementSpec:
 
 @dataclass(frozen=True)
 class Deposit:
+    kind: ClassVar[str] = "deposit"
     at: int
     party: str
     amount: Purse
@@ -44,6 +49,7 @@ class Deposit:
 
 @dataclass(frozen=True)
 class Assert:
+    kind: ClassVar[str] = "assert"
     at: int
     party: str
     accused: str
@@ -72,3 +78,10 @@ class Scenario:
     outages: tuple[Outage, ...] = ()
     bids: tuple[BidSpec, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def feeds(self) -> dict[FeedInfo, Series]:
+        series = {PAIRS[name]: prices for name, prices in self.prices.items() if name in PAIRS}
+        for token, feed in zip(_TOKENS, COLLATERAL_FEEDS, strict=True):
+            series[feed] = (*(() if token == "EURC" else ((0, WAD),)), *self.prices.get(token, ()))
+        return series

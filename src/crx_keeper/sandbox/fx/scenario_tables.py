@@ -2,24 +2,17 @@
 
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 
 from crx_keeper.core.units import MAX_BIDS
-from crx_keeper.inputs.price_file import Reading
 from crx_keeper.sandbox.fx.book_file import BookFile
+from crx_keeper.sandbox.scenario_file import MAX_ROWS, Name, OutageTable, ScenarioTable, Table
 
-FORMAT_VERSION = 1
-MAX_ROWS = 20_000
-
-Name = Annotated[str, Meta(min_length=1, max_length=100)]
 Bps = Annotated[int, Meta(ge=100, le=10_000)]
 
 
-class Table(Struct, kw_only=True, forbid_unknown_fields=True):
-    pass
-
-
 class VenueTable(Table, kw_only=True):
+    kind: Literal["fx"] = "fx"
     fund: Any = 0
 
 
@@ -59,31 +52,16 @@ class AssertTable(Table, kw_only=True, tag="assert"):
     accused: str
 
 
-class OutageTable(Table, kw_only=True, tag="outage"):
-    at: Any
-    duration: Any
-
-
 class BidTable(Table, kw_only=True):
     party: str
     limit: Any
     premium_bps: Annotated[int, Meta(ge=0, le=10_000)] = 0
 
 
-class PriceFileTable(Reading, frozen=True, kw_only=True):
-    file: str
-
-
-class FileTable(Table, kw_only=True):
-    version: int = FORMAT_VERSION
-    title: Annotated[str, Meta(max_length=300)] = ""
-    start: Any
-    end: Any
-    smoothing: bool = False
+class FileTable(ScenarioTable, kw_only=True):
     venue: VenueTable | None = None
     party: Annotated[list[PartyTable], Meta(max_length=MAX_ROWS)] = []
     agreement: Annotated[list[AgreementTable], Meta(max_length=MAX_ROWS)] = []
     book: str | BookFile | None = None
     bid: Annotated[list[BidTable], Meta(max_length=MAX_BIDS)] = []
-    prices: dict[str, Any] = {}
     event: Annotated[list[DepositTable | AssertTable | OutageTable], Meta(max_length=MAX_ROWS)] = []

@@ -1,15 +1,18 @@
 """An FX scenario as the script of a replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from crx_keeper.chain.node import Node
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.events import Event
 from crx_keeper.fleet.config import VenueConfig
+from crx_keeper.sandbox.entry import Story
+from crx_keeper.sandbox.fx import telling
 from crx_keeper.sandbox.fx.cast import open_book
 from crx_keeper.sandbox.fx.chronicle import Chronicle
+from crx_keeper.sandbox.fx.report import report
 from crx_keeper.sandbox.fx.scenario import Assert, Deposit, Scenario
-from crx_keeper.sandbox.replay import Cue, Onlooker, Outage, play
+from crx_keeper.sandbox.replay import Onlooker, play
 from crx_keeper.sandbox.stage import address_of
 from crx_keeper.sandbox.tape import Tape
 
@@ -27,10 +30,8 @@ def replay(scenario: Scenario, onlooker: Onlooker | None = None) -> Chronicle:
 class FxScript:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.chronicle, self.tape = scenario, chronicle_of(scenario), Tape(scenario)
-        self.start, self.end, self.entries = scenario.start, scenario.end, self.chronicle.entries
+        self.entries = self.chronicle.entries
         self.names: Mapping[str, str] = self.chronicle.names
-        self.cues: Sequence[Cue] = scenario.events
-        self.outages: Sequence[Outage] = scenario.outages
 
     async def open(self, node: Node, operator: str) -> VenueConfig:
         self._stage = stage = await open_book(node, operator, self.scenario, self.tape)
@@ -55,3 +56,12 @@ class FxScript:
     def finish(self, book: Book, transactions: int) -> None:
         self.chronicle.end(book)
         self.chronicle.transactions = transactions
+
+    def as_json(self) -> dict[str, object]:
+        return self.chronicle.as_json()
+
+    def story(self) -> Story:
+        return telling.story(self.chronicle)
+
+    def page(self) -> str:
+        return report(self.scenario, self.chronicle)

@@ -15,8 +15,9 @@ from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Mark, Party
 from crx_keeper.core.fx.rules.calls import foresee
-from crx_keeper.core.fx.rules.trial import Refused, Trial
+from crx_keeper.core.fx.rules.trial import Trial
 from crx_keeper.core.fx.sessions import Sessions
+from crx_keeper.core.refusal import Refused
 from crx_keeper.core.units import DAY, MAX_PRICE, MAX_TIME, MIN_PRICE, TOKEN_FEEDS, TOKENS, WAD, Role
 from crx_keeper.errors import InputError
 from crx_keeper.keepers.fx import breach, close_out, cure, expiry, insolvency, margin, sweep

@@ -15,9 +15,9 @@ from crx_keeper.inputs.values import at
 from crx_keeper.keepers.policy import Policy
 from crx_keeper.sandbox.fx import telling
 from crx_keeper.sandbox.fx.chronicle import Chronicle
-from crx_keeper.sandbox.fx.scenario_file import load_scenario
-from crx_keeper.sandbox.fx.script import chronicle_of
+from crx_keeper.sandbox.fx.script import FxScript, chronicle_of
 from crx_keeper.sandbox.fx.stress import opening_book
+from crx_keeper.sandbox.kinds import script_of
 
 
 class Subject(NamedTuple):
@@ -29,7 +29,9 @@ class Subject(NamedTuple):
 
 
 def of_scenario(path: Path) -> Subject:
-    scenario = load_scenario(path)
+    if not isinstance(script := script_of(path), FxScript):
+        raise InputError(f"{path}: only an FX venue can be stressed")
+    scenario = script.scenario
     with at(str(path)):
         return Subject(
             opening_book(scenario), chronicle_of(scenario), Policy(), scenario.start + 1, scenario.warnings

@@ -1,10 +1,11 @@
 """A chronicle in a risk manager's words, for the terminal and for the report."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from crx_keeper.core.units import money
-from crx_keeper.sandbox.entry import Entry, Phrases
+from crx_keeper.sandbox.entry import Entry, Phrases, Story, Table, timeline
 from crx_keeper.sandbox.fx.chronicle import Chronicle
 
 PHRASES: Phrases = {
@@ -29,6 +30,7 @@ TRANCHES = {
     "premium": "Step-in premium",
     "unpaid": "Unpaid",
 }
+_MOST_WATERFALLS = 20
 
 
 class Claim(NamedTuple):
@@ -71,3 +73,23 @@ def headline(chronicle: Chronicle) -> dict[str, str]:
         "Drawn from the fund": "$" + money(chronicle.fund_at_start - chronicle.fund),
         "Left unpaid": "$" + money(unpaid),
     }
+
+
+def story(chronicle: Chronicle) -> Story:
+    tables = []
+    for party, claims in islice(waterfalls(chronicle), _MOST_WATERFALLS):
+        tranches = (f">{place} {TRANCHES[name]}" for place, name in enumerate(claims[0].parts, 1))
+        rows = [(claim.claimant, money(claim.owed), *map(money, claim.parts.values())) for claim in claims]
+        tables.append(Table(f"Waterfall of {party}", ("Claimant", ">Owed", *tranches), rows))
+    worst_first = sorted(
+        chronicle.parties.items(), key=lambda e: (-e[1].unpaid, e[1].equity - e[1].equity_at_start)
+    )
+    ends = Table(
+        f"At the end (guarantee fund: {money(chronicle.fund_at_start)} before, {money(chronicle.fund)} after)",
+        ("Party", "Status", ">Equity before", ">Equity after", ">Left unpaid"),
+        [
+            (name, e.status, money(e.equity_at_start), money(e.equity), money(e.unpaid))
+            for name, e in worst_first
+        ],
+    )
+    return Story(headline(chronicle), timeline(chronicle.entries, PHRASES), [*tables, ends])

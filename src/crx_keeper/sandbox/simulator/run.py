@@ -15,16 +15,17 @@ from crx_keeper.chain.node import Log, Node
 from crx_keeper.chain.replica import Replica
 from crx_keeper.chain.settings import IndexerSettings
 from crx_keeper.chain.signer import KeySigner
-from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, StorageConfig, VenueConfig
+from crx_keeper.fleet.config import ChainConfig, Config, HermesConfig, Kind, StorageConfig, VenueConfig
 from crx_keeper.keccak import keccak
 from crx_keeper.oracle.guards import Guards
 from crx_keeper.oracle.hermes import BAN_SECONDS
 from crx_keeper.sandbox.chain import CHAIN_ID, Chain
 from crx_keeper.sandbox.evm import open_evm
-from crx_keeper.sandbox.fx.plot import FxPlot, spoilt
 from crx_keeper.sandbox.hermes import HermesStandIn
+from crx_keeper.sandbox.kinds import SANDBOXES
 from crx_keeper.sandbox.node import EmbeddedNode
 from crx_keeper.sandbox.pyth import prove
+from crx_keeper.sandbox.simulator.plot import spoilt
 from crx_keeper.sandbox.simulator.process import Process
 from crx_keeper.sandbox.simulator.wires import FaultyNode
 from crx_keeper.sandbox.simulator.world import FAULTS, World
@@ -47,17 +48,18 @@ class Verdict:
     """Of every transaction on the chain. A seed always gives the same."""
 
 
-def simulate(seed: int) -> Verdict:
+def simulate(seed: int, kind: Kind = "fx") -> Verdict:
     with open_evm() as evm, tempfile.TemporaryDirectory() as folder:
         return run_virtual(
-            START, lambda clock: Simulation(seed, Chain(evm, clock), clock, Path(folder)).run()
+            START, lambda clock: Simulation(seed, kind, Chain(evm, clock), clock, Path(folder)).run()
         )
 
 
 class Simulation:
-    def __init__(self, seed: int, chain: Chain, clock: VirtualClock, folder: Path) -> None:
+    def __init__(self, seed: int, kind: Kind, chain: Chain, clock: VirtualClock, folder: Path) -> None:
         self._random, self._clock, self._folder = random.Random(seed), clock, folder
-        self.verdict, self.plot = Verdict(seed), FxPlot(self._fork())
+        self.verdict, self.plot = Verdict(seed), SANDBOXES[kind].plot(self._fork())
+        self._kind: Kind = kind
         self._node, rng = Node(EmbeddedNode(chain)), self._random
         limit = rng.choice((None, None, 10))
         nodes = [FaultyNode(chain, self._fork(), limit) for _ in range(rng.choice((1, 2)))]
@@ -75,7 +77,9 @@ class Simulation:
         world.hermes = [HermesStandIn(self.plot.listing()) for _ in range(rng.choice((1, 1, 2)))]
         config = Config(
             venue=VenueConfig(
-                address=self.plot.stage.address, first_block=self.plot.stage.deployment.first_block
+                kind=self._kind,
+                address=self.plot.stage.address,
+                first_block=self.plot.stage.deployment.first_block,
             ),
             chain=ChainConfig(id=CHAIN_ID),
             hermes=HermesConfig(url=""),

@@ -27,11 +27,6 @@ event TokenRetired:
     retired: bool
     seq: uint256
 
-event Skipped:
-    item: uint256
-    error: bytes32
-    seq: uint256
-
 event SessionsCut:
     pair: indexed(uint256)
     at: uint256

@@ -22,13 +22,6 @@ def mark(pair: uint256) -> types.Mark:
 
 
 @internal
-@pure
-def scaled(ema: types.PythPrice) -> uint256:
-    assert ema.price > 0 and ema.expo >= -30 and ema.expo <= 12, errors.BAD_PRICE
-    return convert(ema.price, uint256) * 10**convert(ema.expo + 30, uint256) // 10**12
-
-
-@internal
 @view
 def check_fixed(id: uint256, basis: address):
     """

@@ -1,11 +1,11 @@
 # All of the venue's storage. Every facet starts with this module, so all share one layout.
 
+from common import router
 from . import errors
 from . import types
 
-routes: HashMap[bytes4, address]
-logs: uint256
-pyth: address
+initializes: router
+
 params: types.Params
 
 tokens: address[types.TOKENS]
@@ -44,8 +44,7 @@ pins: HashMap[address, types.Mark[types.MAX_FEEDS]]
 
 @internal
 def seq() -> uint256:
-    self.logs += 1
-    return self.logs
+    return router.seq()
 
 
 @internal

@@ -69,13 +69,6 @@ struct Params:
     haircuts: uint256[TOKENS]
 
 
-struct PythPrice:
-    price: int64
-    conf: uint64
-    expo: int32
-    publishTime: uint256
-
-
 struct Bid:
     maker: address
     # The notional that it will still take.

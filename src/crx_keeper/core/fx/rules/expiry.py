@@ -3,8 +3,9 @@
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.rules import ledger, margin, values
 from crx_keeper.core.fx.rules.prices import Current, marks_of
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
 from crx_keeper.core.fx.sessions import Sessions
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import DAY, GENERAL, MAX_PRICE, MIN_PRICE, Role
 
 OPEN_WAIT, LONGEST_WAIT = 3600, 4 * DAY

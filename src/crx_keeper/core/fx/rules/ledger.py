@@ -3,8 +3,9 @@
 from crx_keeper.core.fx.events import Moved
 from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules.prices import Prices
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
 from crx_keeper.core.fx.rules.values import haircut_price
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import BPS, GENERAL, OUTSIDE, SCALE, divide_up
 
 Account = tuple[str, int]

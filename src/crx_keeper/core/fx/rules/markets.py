@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from crx_keeper.core.fx import events as ev
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import BPS, MAX_PRICE, MAX_TIME, MIN_PRICE, Role
 
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Agreement, Cascade, Mark
-from crx_keeper.core.fx.rules.trial import need
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import TOKEN_FEEDS, WAD
 
 

@@ -6,8 +6,9 @@ from crx_keeper.core.fx.records import Agreement, Bid
 from crx_keeper.core.fx.rules import ledger, margin, values
 from crx_keeper.core.fx.rules.prices import Pinned
 from crx_keeper.core.fx.rules.tier2 import in_phase
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
 from crx_keeper.core.fx.rules.waterfall import end_in_default
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import BPS, GENERAL, MAX_BIDS, Phase, Role
 
 

@@ -4,7 +4,8 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules import clocks, margin, values
 from crx_keeper.core.fx.rules.prices import Current, marks_of
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import need
 
 
 def _stamped(trial: Trial, number: int, party: str) -> tuple[Agreement, int]:

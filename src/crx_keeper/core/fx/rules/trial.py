@@ -4,19 +4,7 @@ from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.events import Event
 from crx_keeper.core.fx.records import Agreement
-
-
-class Refused(Exception):
-    """The contract would revert, with this name. The trial may hold half a call: drop it."""
-
-    @property
-    def name(self) -> str:
-        return str(self.args[0])
-
-
-def need(condition: object, name: str) -> None:
-    if not condition:
-        raise Refused(name)
+from crx_keeper.core.refusal import Refused, need
 
 
 class Trial:

@@ -4,7 +4,8 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.records import Agreement
 from crx_keeper.core.fx.rules import ledger, margin, values
 from crx_keeper.core.fx.rules.prices import Current, Pinned, marks_of
-from crx_keeper.core.fx.rules.trial import Trial, need
+from crx_keeper.core.fx.rules.trial import Trial
+from crx_keeper.core.refusal import need
 from crx_keeper.core.units import DAY, Role
 
 

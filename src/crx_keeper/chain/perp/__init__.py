@@ -1,0 +1,1 @@
+"""The order-book venue's contracts, as the chain layer sees them."""

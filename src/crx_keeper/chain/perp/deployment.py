@@ -1,0 +1,25 @@
+"""Putting the order-book venue's reference contracts on a chain."""
+
+from collections.abc import Iterable, Sequence
+
+from crx_keeper.calendar.feeds import FeedInfo
+from crx_keeper.chain.abi import text_word
+from crx_keeper.chain.deployment import Account, Deployment, create, create_facets, send_batch
+from crx_keeper.chain.perp import binding
+from crx_keeper.core.perp.records import Params, Terms
+
+
+async def deploy_exchange(
+    account: Account,
+    pyth: str,
+    tokens: Sequence[str],
+    markets: Iterable[tuple[FeedInfo, Terms]],
+    params: Params,
+) -> Deployment:
+    """`account` becomes the operator. A keeper needs no role."""
+    routes = await create_facets(account, binding.FACETS)
+    address, block = await create(account, binding.ROUTER, pyth, tokens[0], params, routes)
+    abi = binding.interface()
+    calls = [abi.encode("listMarket", feed.feed_id, text_word(feed.symbol), terms) for feed, terms in markets]
+    await send_batch(account, address, calls, "the listing of the markets")
+    return Deployment(address, block, pyth, tuple(tokens))

@@ -1,0 +1,156 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Roles, markets, marks, funding and final settlement
+"""
+
+from common import oracle
+from lib import errors
+from lib import events
+from lib import ledger
+from lib import store
+from lib import sums
+from lib import types
+
+initializes: store
+initializes: ledger[store := store]
+
+
+@internal
+@view
+def check_operator():
+    assert store.has_role(types.OPERATOR), errors.NOT_OPERATOR
+
+
+@external
+def setRoles(account: address, roles: uint256):
+    self.check_operator()
+    assert account != empty(address) and roles | types.TRADER | types.OPERATOR == types.TRADER | types.OPERATOR, errors.BAD_PARAMS
+    assert account != msg.sender or roles >= types.OPERATOR, errors.BAD_PARAMS
+    store.enrol(account)
+    store.accounts[account].roles = roles
+    log events.RolesSet(account=account, roles=roles, seq=store.seq())
+
+
+@external
+def listMarket(pyth_id: bytes32, symbol: bytes32, terms: types.Terms):
+    self.check_operator()
+    market: uint256 = store.market_count
+    assert market < types.MAX_MARKETS, errors.TOO_MANY_MARKETS
+    for share: int256 in [terms.initial_ppm, terms.maintenance_ppm]:
+        assert share > 0 and share <= types.PPM, errors.BAD_PARAMS
+    store.market_count = market + 1
+    store.markets[market].pyth_id = pyth_id
+    store.markets[market].symbol = symbol
+    store.markets[market].terms = terms
+    log events.MarketListed(market=market, pyth_id=pyth_id, symbol=symbol, terms=terms, seq=store.seq())
+
+
+@external
+@payable
+def setAdl(market: uint256, adl: bool):
+    self.check_operator()
+    store.check_state(market, types.OPEN)
+    store.markets[market].terms.adl = adl
+    log events.AdlSet(market=market, adl=adl, seq=store.seq())
+
+
+@external
+@payable
+def setHalt(market: uint256, halted: bool):
+    self.check_operator()
+    store.check_state(market, types.OPEN)
+    store.markets[market].halted = halted
+    log events.HaltSet(market=market, halted=halted, seq=store.seq())
+
+
+@external
+@payable
+def mark(market: uint256):
+    """
+    @notice Accept the EMA that Pyth holds, if it is newer than the venue's. A terminal value stays.
+    """
+    assert market < store.market_count, errors.UNKNOWN_MARKET
+    if store.markets[market].state != types.OPEN:
+        return
+    ema: oracle.PythPrice = oracle.ema(store.router.pyth, store.markets[market].pyth_id)
+    if ema.publishTime > store.markets[market].published:
+        assert oracle.age(ema) <= store.params.mark_age, errors.STALE_MARK
+        price: int256 = convert(oracle.scaled(ema), int256)
+        oracle.check_band(ema, store.params.band_bps)
+        store.markets[market].price = price
+        store.markets[market].published = ema.publishTime
+        log events.Marked(market=market, price=price, published=ema.publishTime, seq=store.seq())
+
+
+@internal
+def fund_to_now(market: uint256, rate_ppm: int256):
+    m: types.Market = store.markets[market]
+    assert m.funding_ppm == 0 or store.is_fresh(market), errors.STALE_MARK
+    seconds: int256 = convert(block.timestamp - m.funded_at, int256)
+    index: int256 = m.funding_index + m.funding_ppm * m.price * seconds // (types.PPM * types.HOUR)
+    store.markets[market].funding_ppm = rate_ppm
+    store.markets[market].funding_index = index
+    store.markets[market].funded_at = block.timestamp
+    log events.Funded(market=market, rate_ppm=rate_ppm, index=index, at=block.timestamp, seq=store.seq())
+
+
+@external
+@payable
+def setFunding(market: uint256, rate_ppm: int256):
+    """
+    @param rate_ppm What longs pay shorts in an hour, of the mark. At most 1% either way.
+    """
+    self.check_operator()
+    store.check_state(market, types.OPEN)
+    assert abs(rate_ppm) <= types.PPM // 100, errors.BAD_PARAMS
+    self.fund_to_now(market, rate_ppm)
+
+
+@external
+@payable
+def accrue(market: uint256):
+    store.check_state(market, types.OPEN)
+    rate_ppm: int256 = store.markets[market].funding_ppm
+    assert rate_ppm != 0 and block.timestamp >= store.markets[market].funded_at + store.params.funding_interval, errors.NOT_YET
+    self.fund_to_now(market, rate_ppm)
+
+
+@external
+@payable
+def resolveMarket(market: uint256, terminal: int256):
+    """
+    @notice Trading ends, the resting orders lapse, and the terminal value is the mark for good.
+    """
+    self.check_operator()
+    store.check_state(market, types.OPEN)
+    assert terminal >= 0 and terminal <= convert(oracle.MAX_PRICE, int256), errors.BAD_PARAMS
+    store.markets[market].state = types.RESOLVED
+    store.markets[market].price = terminal
+    store.markets[market].resolved_at = block.timestamp
+    for side: uint256 in range(2):
+        store.after[market * 2 + side][0] = 0
+    log events.Resolved(market=market, terminal=terminal, at=block.timestamp, seq=store.seq())
+
+
+@external
+@payable
+def finalise(market: uint256):
+    """
+    @notice The delay leaves time to deleverage those whom the terminal value has ruined.
+    """
+    store.check_state(market, types.RESOLVED)
+    assert block.timestamp >= store.markets[market].resolved_at + store.params.settlement_delay, errors.NOT_YET
+    store.markets[market].state = types.SETTLED
+    log events.Settled(market=market, seq=store.seq())
+
+
+@external
+@payable
+def settle(party: address, market: uint256):
+    store.check_state(market, types.SETTLED)
+    size: int256 = store.positions[party][market].size
+    assert size != 0, errors.NO_POSITION
+    quote: int256 = sums.down(size * store.markets[market].price, types.SCALE)
+    log events.PositionSettled(party=party, market=market, size=size, quote=quote, seq=store.seq())
+    ledger.trade(party, market, -size, quote)

@@ -1,0 +1,93 @@
+# pragma version 0.4.3
+# pragma evm-version cancun
+"""
+@title Paged views, from which anyone can check a copy of the state
+"""
+
+from lib import store
+from lib import types
+
+initializes: store
+
+PAGE: constant(uint256) = 20
+
+
+struct Summary:
+    pyth: address
+    token: address
+    params: types.Params
+    held: int256
+    fund: int256
+    owed: int256
+    drawn: int256
+    drawn_in: uint256
+    serial: uint256
+    markets: uint256
+
+
+struct MarketView:
+    market: types.Market
+    bids: DynArray[types.Order, types.MAX_ORDERS]
+    asks: DynArray[types.Order, types.MAX_ORDERS]
+
+
+struct Held:
+    market: uint256
+    position: types.Position
+
+
+struct PartyView:
+    party: address
+    account: types.Account
+    positions: DynArray[Held, types.MAX_POSITIONS]
+
+
+@external
+@view
+def summary() -> Summary:
+    return Summary(
+        pyth=store.router.pyth,
+        token=store.token,
+        params=store.params,
+        held=store.held,
+        fund=store.fund,
+        owed=store.owed,
+        drawn=store.drawn,
+        drawn_in=store.drawn_in,
+        serial=store.serial,
+        markets=store.market_count,
+    )
+
+
+@internal
+@view
+def resting(book: uint256) -> DynArray[types.Order, types.MAX_ORDERS]:
+    found: DynArray[types.Order, types.MAX_ORDERS] = []
+    number: uint256 = 0
+    for _: uint256 in range(types.MAX_ORDERS):
+        number = store.after[book][number]
+        if number == 0:
+            break
+        found.append(store.orders[number])
+    return found
+
+
+@external
+@view
+def marketAt(number: uint256) -> MarketView:
+    return MarketView(market=store.markets[number], bids=self.resting(number * 2), asks=self.resting(number * 2 + 1))
+
+
+@external
+@view
+def parties(start: uint256) -> DynArray[PartyView, PAGE]:
+    found: DynArray[PartyView, PAGE] = []
+    for i: uint256 in range(PAGE):
+        if start + i >= store.party_count:
+            break
+        party: address = store.party_at[start + i]
+        positions: DynArray[Held, types.MAX_POSITIONS] = []
+        for market: uint256 in store.markets_of[party]:
+            positions.append(Held(market=market, position=store.positions[party][market]))
+        found.append(PartyView(party=party, account=store.accounts[party], positions=positions))
+    return found

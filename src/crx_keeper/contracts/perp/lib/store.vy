@@ -1,0 +1,68 @@
+# All of the venue's storage. Every facet starts with this module, so all share one layout.
+
+from common import router
+from . import errors
+from . import types
+
+initializes: router
+
+token: address
+params: types.Params
+held: int256
+fund: int256
+owed: int256
+drawn: int256
+drawn_in: uint256
+# Numbers orders and positions, the oldest lowest.
+serial: uint256
+
+market_count: uint256
+markets: types.Market[types.MAX_MARKETS]
+
+party_count: uint256
+party_at: HashMap[uint256, address]
+known: HashMap[address, bool]
+accounts: HashMap[address, types.Account]
+markets_of: HashMap[address, DynArray[uint256, types.MAX_POSITIONS]]
+positions: HashMap[address, HashMap[uint256, types.Position]]
+
+# These go by market * 2 + side. A rank is one word, so that ranking reads one slot for each holder.
+holder_at: HashMap[uint256, address[types.MAX_HOLDERS]]
+ranks: HashMap[uint256, uint256[types.MAX_HOLDERS]]
+place_of: HashMap[uint256, HashMap[address, uint256]]
+order_count: HashMap[uint256, uint256]
+# The order after each, best first. That after 0 is the best, and 0 ends the list.
+after: HashMap[uint256, HashMap[uint256, uint256]]
+orders: HashMap[uint256, types.Order]
+
+
+@internal
+def seq() -> uint256:
+    return router.seq()
+
+
+@internal
+def enrol(party: address):
+    if not self.known[party]:
+        self.known[party] = True
+        self.party_at[self.party_count] = party
+        self.party_count += 1
+
+
+@internal
+@view
+def has_role(role: uint256) -> bool:
+    return self.accounts[msg.sender].roles & role != 0
+
+
+@internal
+@view
+def check_state(market: uint256, state: uint256):
+    assert market < self.market_count, errors.UNKNOWN_MARKET
+    assert self.markets[market].state == state, errors.WRONG_STATE
+
+
+@internal
+@view
+def is_fresh(market: uint256) -> bool:
+    return self.markets[market].published + self.params.mark_age >= block.timestamp or self.markets[market].state != types.OPEN

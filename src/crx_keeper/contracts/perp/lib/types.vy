@@ -1,0 +1,96 @@
+# Dollars have 6 decimals, prices 18 and sizes 9. A long's size is positive.
+
+PPM: constant(int256) = 10**6
+# size * price / SCALE is dollars.
+SCALE: constant(int256) = 10**21
+HOUR: constant(int256) = 3600
+
+MAX_MARKETS: constant(uint256) = 64
+MAX_POSITIONS: constant(uint256) = 8
+MAX_ORDERS: constant(uint256) = 32
+# Of one side of one market. Deleveraging reads them all, to rank them.
+MAX_HOLDERS: constant(uint256) = 2048
+MAX_RANKED: constant(uint256) = 16
+MAX_SIZE: constant(int256) = 10**24
+MAX_MONEY: constant(int256) = 10**18
+
+OPEN: constant(uint256) = 0
+RESOLVED: constant(uint256) = 1
+SETTLED: constant(uint256) = 2
+
+TRADER: constant(uint256) = 1
+OPERATOR: constant(uint256) = 16
+
+
+struct Params:
+    adjustment_ppm: int256
+    spread_ppm: int256
+    share_ppm: int256
+    dust: int256
+    account_cap: int256
+    insurance_cap: int256
+    fee_ppm: int256
+    mark_age: uint256
+    band_bps: uint256
+    funding_interval: uint256
+    settlement_delay: uint256
+
+
+struct Terms:
+    initial_ppm: int256
+    maintenance_ppm: int256
+    adl: bool
+
+
+struct Market:
+    pyth_id: bytes32
+    symbol: bytes32
+    terms: Terms
+    # The mark, and once it is resolved the terminal value.
+    price: int256
+    published: uint256
+    state: uint256
+    halted: bool
+    resolved_at: uint256
+    funding_ppm: int256
+    funding_index: int256
+    funded_at: uint256
+    # Every trade and funding payment passes through it.
+    escrow: int256
+    # Bad debt that has been covered, and not yet drawn from the fund.
+    owed: int256
+    # Longs, then shorts.
+    holders: uint256[2]
+    sizes: int256[2]
+
+
+struct Position:
+    size: int256
+    cost: int256
+    opened: uint256
+    funding_index: int256
+    liquidating: bool
+
+
+struct Account:
+    roles: uint256
+    cash: int256
+    # The last block in which it was liquidated, for how much, and in which markets, as bits.
+    last_block: uint256
+    notional: int256
+    touched: uint256
+
+
+struct Order:
+    number: uint256
+    party: address
+    # Signed, as the change that it would make to its owner's position.
+    size: int256
+    price: int256
+
+
+struct Health:
+    equity: int256
+    maintenance: int256
+    initial: int256
+    fresh: bool

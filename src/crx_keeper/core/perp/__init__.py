@@ -1,0 +1,1 @@
+"""The order-book venue: its state, events and exact rules."""

@@ -1,0 +1,1 @@
+"""What each of the contract's functions would do, event for event."""

@@ -1,0 +1,89 @@
+"""The first two lines of defence: the book, and the insurance fund."""
+
+from crx_keeper.core.perp import events as ev
+from crx_keeper.core.perp.arithmetic import (
+    Health,
+    bankruptcy_amount,
+    close_size,
+    insurance_delta,
+    limit_price,
+    signed,
+    worth,
+)
+from crx_keeper.core.perp.records import Market, State
+from crx_keeper.core.perp.rules import adl, ledger, trading
+from crx_keeper.core.perp.rules.trial import Trial
+from crx_keeper.core.refusal import need
+
+
+def liquidate(trial: Trial, party: str, number: int) -> None:
+    market, health = trial.market(number, State.OPEN), adl.examined(trial, party, number)
+    need(health.is_distressed, "Healthy")
+    book, params, account = trial.book, trial.book.venue.params, trial.book.account(party)
+    held, left = (
+        account.position(number),
+        params.account_cap - account.notional * (account.last_block == trial.block),
+    )
+    need(wanted := close_size(market, held.size, params, left), "AccountCap")
+    if not held.liquidating:
+        trial.emit(ev.StatusSet(party, number, True))
+
+    done, quote, starved = _fill(trial, party, market, wanted, health)
+    if done:
+        insurance = insurance_delta(market, held.size, done, quote, health, params)
+        if health.equity >= 0 or market.terms.adl:  # only rounding can bring it past these
+            insurance = max(insurance, 0 if health.equity >= 0 else -ledger.available(trial))
+        notional = worth(abs(done), market.price)
+        trial.emit(
+            ev.Liquidated(
+                party,
+                number,
+                done,
+                quote,
+                notional,
+                insurance,
+                health.equity,
+                health.maintenance,
+                trial.block,
+            )
+        )
+        ledger.trade(trial, party, number, done, quote)
+        if insurance < 0:
+            ledger.draw(trial, number)
+            if book.markets[number].owed and not (market.terms.adl or market.halted):
+                trial.emit(ev.HaltSet(number, True))
+    if starved:
+        adl.run(trial, party, number, wanted - abs(done), ledger.available(trial))
+    ledger.reopen(trial, party)
+    need(trial.events, "NoFill")
+
+
+def _fill(trial: Trial, party: str, market: Market, wanted: int, health: Health) -> tuple[int, int, bool]:
+    """The change, the money for it, and whether the fund cut it short."""
+    size = trial.book.account(party).position(market.number).size
+    limit = limit_price(market, size, health, trial.book.venue.params)
+    done = quote = gap = 0
+    for order in market.orders(size):
+        if abs(done) == wanted or signed(limit - order.price, size) > 0:
+            break
+        amount, available = min(wanted - abs(done), abs(order.size)), ledger.available(trial)
+        change = signed(amount, -size)
+        would_be = bankruptcy_amount(market, size, done + change, health) - quote + worth(change, order.price)
+        short = market.terms.adl and health.equity < 0 and would_be > max(available, gap)
+        if short and not (change := signed(amount * max(available - gap, 0) // (would_be - gap), -size)):
+            return done, quote, True
+        if trading.fill(trial, market.number, order, -change, party):
+            done, quote = done + change, quote - worth(change, order.price)
+            gap = bankruptcy_amount(market, size, done, health) - quote
+            if short:
+                return done, quote, True
+    return done, quote, False
+
+
+def draw(trial: Trial, number: int) -> None:
+    need(ledger.draw(trial, trial.market(number).number), "NothingToDraw")
+
+
+def recover(trial: Trial, party: str) -> None:
+    ledger.reopen(trial, party)
+    need(trial.events, "NotRecovered")

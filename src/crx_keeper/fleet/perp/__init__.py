@@ -1,0 +1,1 @@
+"""The order-book venue, as the fleet keeps and shows it."""

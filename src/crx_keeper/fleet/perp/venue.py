@@ -1,0 +1,86 @@
+"""The order-book venue, as the fleet sees it: its rules, its agents and its binding."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
+
+from prometheus_client.metrics_core import Metric
+
+from crx_keeper.calendar.feeds import FeedInfo
+from crx_keeper.calendar.markets import MARKETS, market_named
+from crx_keeper.calendar.schedule import Schedule
+from crx_keeper.chain.audit import Reading
+from crx_keeper.chain.deployment import Account, Deployment
+from crx_keeper.chain.node import Node
+from crx_keeper.chain.perp import binding, views
+from crx_keeper.chain.perp.deployment import deploy_exchange
+from crx_keeper.core.perp.book import Book
+from crx_keeper.core.perp.records import MAX_MARKETS, Params, Terms
+from crx_keeper.core.units import NOBODY
+from crx_keeper.errors import InputError
+from crx_keeper.fleet.config import Config
+from crx_keeper.fleet.findings import Examination
+from crx_keeper.fleet.perp.checks import examination
+from crx_keeper.fleet.perp.explain import explain
+from crx_keeper.fleet.perp.metrics import perp_metrics
+from crx_keeper.fleet.perp.overview import overview
+from crx_keeper.fleet.venue import Json
+from crx_keeper.keepers.perp.roster import AGENTS
+from crx_keeper.keepers.perp.screen import Screen
+from crx_keeper.keepers.perp.view import View, is_trading
+from crx_keeper.keepers.sources import Sources
+
+
+class PerpVenue:
+    tokens: ClassVar[int] = 1
+    agents = AGENTS
+    pages = staticmethod(views.pages)
+    shelves = staticmethod(binding.shelves)
+
+    def __init__(self, config: Config, node: Node) -> None:
+        self._policy, self.abi = config.policy, binding.interface()
+        self.replica = binding.replica(node, config.venue.address.lower(), self._watch)
+
+    def _watch(self, book: Book) -> None:
+        self.book, self.screen = book, Screen(book)
+
+    @staticmethod
+    def feeds_named(names: Sequence[str]) -> list[FeedInfo]:
+        feeds = list(dict.fromkeys(map(market_named, names or MARKETS)))
+        if len({feed.symbol for feed in feeds}) < len(feeds) or len(feeds) > MAX_MARKETS:
+            raise InputError(f"give at most {MAX_MARKETS} markets, each with a name of its own")
+        return feeds
+
+    @staticmethod
+    async def deploy(
+        account: Account, pyth: str, tokens: Sequence[str], feeds: Sequence[FeedInfo], keeper: str
+    ) -> Deployment:
+        return await deploy_exchange(account, pyth, tokens, [(feed, Terms()) for feed in feeds], Params())
+
+    def view(self, sources: Sources, account: str, now: int) -> View:
+        return View(self.book, sources, self._policy, account, now, self.screen)
+
+    def operator(self) -> str:
+        """The deployer is the first account. No keeper's call needs its role, but Pyth's fee needs its ether."""
+        return next(iter(self.book.accounts), NOBODY)
+
+    async def examine(self, reading: Reading, account: str | None, now: int) -> Examination:
+        return examination(await views.outline(reading))
+
+    def metrics(self, view: View) -> Iterator[Metric]:
+        return perp_metrics(view, self.screen)
+
+    def overview(self, view: View) -> Json:
+        return overview(view, self.screen)
+
+    def explain(self, view: View, subject: str) -> Json | None:
+        return explain(view, subject)
+
+    def symbols(self) -> dict[bytes, str]:
+        return {market.pyth_id: market.symbol for market in self.book.markets.values()}
+
+    def feeds_wanted(self) -> frozenset[bytes]:
+        return frozenset(market.pyth_id for market in self.book.markets.values() if market.in_use)
+
+    def feeds_expected(self, schedules: Mapping[str, Schedule], now: int) -> frozenset[bytes]:
+        markets = self.book.markets.values()
+        return frozenset(each.pyth_id for each in markets if each.in_use and is_trading(each, schedules, now))

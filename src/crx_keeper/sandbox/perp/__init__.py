@@ -1,0 +1,1 @@
+"""The order-book venue in a sandbox, a replay and a simulation."""

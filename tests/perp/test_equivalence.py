@@ -1,0 +1,224 @@
+"""The contracts and `core`, given the same calls, log the same events or refuse with the same name."""
+
+import random
+from collections import Counter
+
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+
+from crx_keeper.chain import batch
+from crx_keeper.chain.abi import Interface
+from crx_keeper.chain.perp import binding
+from crx_keeper.core.actions import Call
+from crx_keeper.core.perp import events as ev
+from crx_keeper.core.perp.apply import apply
+from crx_keeper.core.perp.arithmetic import funding, worth
+from crx_keeper.core.perp.book import Book
+from crx_keeper.core.perp.records import SCALE, Params, State, Terms
+from crx_keeper.core.perp.rules.calls import foresee
+from crx_keeper.core.perp.rules.trial import Trial
+from crx_keeper.sandbox.perp.referee import Referee
+from tests.support.exchange import UNIT, Exchange
+from tests.support.world import OPERATOR, done, usd
+
+seeds = st.integers(0, 2**32).map(random.Random)
+seen = Counter()
+
+
+class Venue(RuleBasedStateMachine):
+    @initialize(rng=seeds)
+    def open_a_book(self, rng):
+        params = Params(
+            spread_ppm=rng.choice((100_000, 1_500_000)),
+            dust=usd(rng.choice((1000, 15_000))),
+            account_cap=usd(rng.choice((20_000, 100_000))),
+            insurance_cap=usd(rng.choice((150.000001, 10**6))),
+            funding_interval=20,
+            settlement_delay=10,
+        )
+        terms = [Terms(rng.choice((50_000, 73_331)), 600_001, rng.random() < 0.7) for _ in range(2)]
+        self.world = world = Exchange(params, terms)
+        self.referee = Referee({})
+        done(world.stage.fill_fund(usd(rng.choice((0, 300.000007, 50_000)))))
+        self.maker = world.party("maker", 10**7)
+        self.parties = [
+            world.party(f"firm-{n}", rng.randrange(8 * 10**9, 14 * 10**9) / 10**6) for n in range(5)
+        ]
+        world.send(OPERATOR, "setFunding", 0, rng.choice((0, 9973, -311)))
+        for party in self.parties:
+            for market in rng.sample((0, 1), rng.choice((1, 2))):
+                size, price = (
+                    rng.choice((1, -1)) * rng.choice((500 * UNIT, rng.randrange(700 * UNIT))),
+                    self.near(rng, market, 0.001),
+                )
+                self.agree(
+                    rng.choice((self.maker, self.maker, *self.parties)), Call("place", (market, -size, price))
+                )
+                self.agree(party, Call("take", (market, size, price)))
+
+    def near(self, rng, market, spread):
+        return int(self.world.prices[market] * (1 + rng.gauss(0, spread)))
+
+    def agree(self, sender, *calls):
+        """In one block."""
+        world, abi = self.world, binding.interface()
+        trial, expected = Trial(world.book, world.now, sender, world.chain.head.number + 1), []
+        for item, call in enumerate(calls):
+            events = foresee(trial, call)
+            if isinstance(events, str):
+                seen[events] += 1
+                expected.append(ev.Skipped(item, events))
+                continue
+            self.judge(trial.book, call, sender, events)
+            for event in events:
+                trial.emit(event)
+            expected += events
+        data = batch.pack([batch.Item(abi.encode(call.function, *call.args)) for call in calls])
+        done(done(world.stage.account(sender)).send(world.stage.address, data, "the calls"))
+        assert world.sync() == expected, calls
+
+    def judge(self, before, call, sender, events):
+        book = Book(before)
+        for event in events:
+            seen[type(event).__name__] += 1
+            seen["ADL in flight"] += isinstance(event, ev.Deleveraged) and call.function == "liquidate"
+            assert list(self.referee.wrongs(book, event)) == []
+            old = book.health(event.party) if isinstance(event, ev.Traded) else None
+            apply(book, event)
+            forced = call.function != "take" and (
+                call.args[0] == getattr(event, "party", None)
+                or any(
+                    isinstance(each, ev.Deleveraged) and each.counterparty == getattr(event, "party", None)
+                    for each in events
+                )
+            )
+            if old and old.is_distressed and not forced:
+                new, is_flat = (
+                    book.health(event.party),
+                    not book.account(event.party).position(event.market).size,
+                )
+                no_riskier = (
+                    new.maintenance <= old.maintenance
+                    and new.equity * old.maintenance >= old.equity * new.maintenance
+                )
+                assert no_riskier or (is_flat and new.equity >= 0)
+                seen["self-cure"] += 1
+        assert call.function != "withdraw" or not before.health(sender).is_distressed
+
+    @invariant()
+    def money_is_conserved_and_longs_equal_shorts(self):
+        world, book, token = self.world, self.world.book, Interface("Token")
+        held = token.decode(
+            "balanceOf",
+            done(world.node.call(book.venue.token, token.encode("balanceOf", world.stage.address))),
+        )
+        cash, markets = sum(account.cash for account in book.accounts.values()), list(book.markets.values())
+        assert (
+            cash + book.venue.fund + sum(each.escrow - each.owed for each in markets)
+            == held
+            == book.venue.held
+        )
+        for market in markets:
+            positions = [book.account(party).position(market.number) for party in book.holders(market.number)]
+            assert market.state == State.SETTLED or sum(each.size for each in positions) == 0
+            # What the escrow would pay if all closed now: it always has that, and no more than rounding over.
+            claims = sum(funding(market, each) + each.size * market.price // SCALE for each in positions)
+            assert 0 <= market.escrow - claims < 1000
+
+    @rule(rng=seeds)
+    def move(self, rng):
+        world = self.world
+        for market in (0, 1):
+            world.prices[market] = self.near(rng, market, rng.choice((0.01, 0.07))) // 10**6 * 10**6
+        world.clock.time += rng.choice((1, 1, 15, 40))
+        world.push(*rng.choice(((), (), (), (), (0,))))
+        self.quote(rng)
+        self.keep(rng)
+
+    @rule(rng=seeds)
+    def quote(self, rng):
+        for market in self.world.book.markets.values():
+            stale = [
+                Call("cancel", (market.number, o.number))
+                for o in market.bids + market.asks
+                if rng.random() < 0.8
+            ]
+            self.agree(rng.choice((OPERATOR,) * 5 + (self.maker,)), *stale)
+            for _ in range(rng.choice((0, 3, 6))):
+                size = rng.choice((1, -1)) * rng.randrange(1, 300 * UNIT)
+                price = self.near(rng, market.number, 0.002) - (size > 0) * 2 * 10**17 + 10**17
+                self.agree(
+                    rng.choice((self.maker, rng.choice(self.parties))),
+                    Call("place", (market.number, size, price)),
+                )
+
+    @rule(rng=seeds)
+    def trade(self, rng):
+        for party in self.parties:
+            held = self.world.book.account(party).position(market := rng.randrange(2)).size
+            size = rng.choice((-held, -held // 3, held // 5, rng.randrange(-200 * UNIT, 200 * UNIT)))
+            self.agree(
+                party, Call("take", (market, size, self.world.prices[market] * (11 if size > 0 else 9) // 10))
+            )
+
+    @rule(rng=seeds)
+    def move_money(self, rng):
+        party, amount = rng.choice(self.parties), rng.randrange(usd(4000))
+        done(self.world.stage.mint(party, 0, amount))
+        self.agree(party, Call(rng.choice(("deposit", "withdraw")), (amount,)))
+        done(self.world.stage.fill_fund(rng.choice((0, 0, usd(500)))))
+
+    @rule(rng=seeds)
+    def operate(self, rng):
+        world, market = self.world, rng.randrange(2)
+        if rng.random() < 0.25:
+            world.send(OPERATOR, "resolveMarket", market, rng.choice((0, self.near(rng, market, 0.1))))
+        world.send(OPERATOR, rng.choice(("setHalt", "setAdl")), market, rng.random() < 0.5)
+
+    @rule(rng=seeds)
+    def keep(self, rng):
+        """Several calls in one block, some of them twice, so that the caps are met."""
+        calls = [Call(name, (market,)) for name in ("draw", "accrue", "finalise") for market in (0, 1)]
+        for party in self.parties:
+            calls += [
+                Call(name, (party, m))
+                for name in ("liquidate", "liquidate", "deleverage", "settle")
+                for m in (0, 1)
+            ]
+            calls.append(Call("recover", (party,)))
+        self.agree(OPERATOR, *rng.sample(calls, rng.choice((8, 35))))
+
+    def teardown(self):
+        if hasattr(self, "world"):
+            assert self.world.differences() == []
+
+
+def test_the_contracts_and_core_agree_to_the_unit():
+    run_state_machine_as_test(
+        Venue, settings=settings(max_examples=60, stateful_step_count=30, phases=[Phase.generate])
+    )
+    wanted = """
+        Liquidated Drawn Covered Deleveraged HaltSet Funded Settled PositionSettled Healthy OncePerBlock
+        AccountCap FundCanPay BookCanFill AdlOff Riskier Halted StaleMark WouldCross NotYours self-cure
+    """
+    assert [name for name in [*wanted.split(), "ADL in flight"] if not seen[name]] == []
+
+
+def test_of_many_holders_the_first_sixteen_are_taken_in_order():
+    rng, world = random.Random(1), Exchange()
+    taker, dealer = world.party("taker", 10_000), world.party("dealer", 10**7)
+    done(world.stage.trade(0, taker, dealer, 1000 * UNIT, world.prices[0]))
+    gains = {}
+    for number in range(60):
+        size, price = rng.choice((20, 30)) * UNIT, rng.choice((98, 100, 103)) * 10**18
+        done(world.stage.trade(0, dealer, party := world.party(f"short-{number}", 1000), size, price))
+        gains[party] = (-worth(size, price - 88 * 10**18), -size, number)
+    world.prices[0] = 88 * 10**18
+    world.push()
+    closed = [
+        e.counterparty
+        for e in world.do(OPERATOR, Call("deleverage", (taker, 0)))
+        if isinstance(e, ev.Deleveraged)
+    ]
+    assert closed == sorted(gains, key=gains.get)[:16]
