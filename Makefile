@@ -29,6 +29,8 @@ bench: .venv/.development node_modules/.installed
 	done
 	$(BIN)/python benchmarks/indexing.py
 	$(BIN)/python benchmarks/on_anvil.py
+	$(BIN)/python benchmarks/perp.py
+	$(BIN)/python benchmarks/rehearsal.py
 
 defences: .venv/.development node_modules/.installed
 	$(BIN)/python tools/check_defences.py

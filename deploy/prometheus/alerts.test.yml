@@ -241,6 +241,39 @@ tests:
         exp_alerts:
           - exp_labels: {"severity": "ticket", "code": "node_unusable"}
             exp_annotations: {summary: "The fleet works, with less to fall back on.", runbook: "docs/runbook.md#crxkeeperdegraded"}
+  - name: CrxKeeperMarketHalted, page
+    interval: 1m
+    input_series:
+      - {series: 'crx_keeper_market_state{feed="ETH/USD",state="halted"}', values: '0x5 1x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperMarketHalted, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperMarketHalted
+        exp_alerts:
+          - exp_labels: {"severity": "page", "feed": "ETH/USD"}
+            exp_annotations: {summary: "A market has halted.", runbook: "docs/runbook.md#crxkeepermarkethalted"}
+  - name: CrxKeeperFundDraining, page
+    interval: 1m
+    input_series:
+      - {series: 'crx_keeper_insurance_fund_dollars', values: '1000x2 500x2 499x30'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperFundDraining, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperFundDraining
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "The insurance fund has lost half in an hour.", runbook: "docs/runbook.md#crxkeeperfunddraining"}
+  - name: CrxKeeperDeleveraging, page
+    interval: 1m
+    input_series:
+      - {series: 'crx_keeper_deleveraged_dollars_total', values: '0x5 5000x60'}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CrxKeeperDeleveraging, exp_alerts: []}
+      - eval_time: 7m
+        alertname: CrxKeeperDeleveraging
+        exp_alerts:
+          - exp_labels: {"severity": "page"}
+            exp_annotations: {summary: "Positions have been auto-deleveraged.", runbook: "docs/runbook.md#crxkeeperdeleveraging"}
   - name: CrxKeeperHeartbeat, heartbeat
     alert_rule_test:
       - eval_time: 1m

@@ -3,37 +3,19 @@
 import asyncio
 import json
 import re
-import shutil
 import time
-from contextlib import asynccontextmanager
 
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from crx_keeper.chain.fx.deployment import KEEPER_ROLES
 from crx_keeper.chain.signer import KeySigner
 from tests.conftest import ROOT
+from tests.support.browser import browsing
 from tests.support.live import new_key
 from tests.support.processes import COMMAND, crx, keeper, started, until
 from tests.support.world import wad
 
 HOSTILE = ("<script>", '<img src=x onerror="document.body.remove()">')
-expect.set_options(timeout=30_000)
-
-
-@asynccontextmanager
-async def browsing(url):
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--no-sandbox"]
-        )
-        page, faults = await browser.new_page(viewport={"width": 1400, "height": 900}), []
-        page.on("pageerror", faults.append)
-        page.on(
-            "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
-        )
-        await page.goto(url)
-        yield page
-        assert faults == []
 
 
 async def test_the_console_follows_the_book_and_shows_names_as_text(venue):

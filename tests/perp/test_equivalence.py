@@ -32,7 +32,7 @@ class Venue(RuleBasedStateMachine):
         params = Params(
             spread_ppm=rng.choice((100_000, 1_500_000)),
             dust=usd(rng.choice((1000, 15_000))),
-            account_cap=usd(rng.choice((20_000, 100_000))),
+            account_cap=usd(rng.choice((16_000, 100_000))),
             insurance_cap=usd(rng.choice((150.000001, 10**6))),
             funding_interval=20,
             settlement_delay=10,
@@ -127,16 +127,21 @@ class Venue(RuleBasedStateMachine):
             assert 0 <= market.escrow - claims < 1000
 
     @rule(rng=seeds)
+    def step(self, rng):
+        """One rule, since Hypothesis would leave whole rules out of a run, and with them every crash."""
+        rng.choice((self.move,) * 4 + (self.trade, self.trade, self.move_money, self.keep, self.operate))(rng)
+
     def move(self, rng):
         world = self.world
         for market in (0, 1):
-            world.prices[market] = self.near(rng, market, rng.choice((0.01, 0.07))) // 10**6 * 10**6
+            world.prices[market] = self.near(rng, market, rng.choice((0.02, 0.08))) // 10**6 * 10**6
         world.clock.time += rng.choice((1, 1, 15, 40))
         world.push(*rng.choice(((), (), (), (), (0,))))
         self.quote(rng)
+        if rng.random() < 0.3:
+            self.trade(rng)
         self.keep(rng)
 
-    @rule(rng=seeds)
     def quote(self, rng):
         for market in self.world.book.markets.values():
             stale = [
@@ -153,7 +158,6 @@ class Venue(RuleBasedStateMachine):
                     Call("place", (market.number, size, price)),
                 )
 
-    @rule(rng=seeds)
     def trade(self, rng):
         for party in self.parties:
             held = self.world.book.account(party).position(market := rng.randrange(2)).size
@@ -162,21 +166,18 @@ class Venue(RuleBasedStateMachine):
                 party, Call("take", (market, size, self.world.prices[market] * (11 if size > 0 else 9) // 10))
             )
 
-    @rule(rng=seeds)
     def move_money(self, rng):
         party, amount = rng.choice(self.parties), rng.randrange(usd(4000))
         done(self.world.stage.mint(party, 0, amount))
         self.agree(party, Call(rng.choice(("deposit", "withdraw")), (amount,)))
         done(self.world.stage.fill_fund(rng.choice((0, 0, usd(500)))))
 
-    @rule(rng=seeds)
     def operate(self, rng):
         world, market = self.world, rng.randrange(2)
         if rng.random() < 0.25:
             world.send(OPERATOR, "resolveMarket", market, rng.choice((0, self.near(rng, market, 0.1))))
         world.send(OPERATOR, rng.choice(("setHalt", "setAdl")), market, rng.random() < 0.5)
 
-    @rule(rng=seeds)
     def keep(self, rng):
         """Several calls in one block, some of them twice, so that the caps are met."""
         calls = [Call(name, (market,)) for name in ("draw", "accrue", "finalise") for market in (0, 1)]
@@ -196,7 +197,7 @@ class Venue(RuleBasedStateMachine):
 
 def test_the_contracts_and_core_agree_to_the_unit():
     run_state_machine_as_test(
-        Venue, settings=settings(max_examples=60, stateful_step_count=30, phases=[Phase.generate])
+        Venue, settings=settings(max_examples=70, stateful_step_count=20, phases=[Phase.generate])
     )
     wanted = """
         Liquidated Drawn Covered Deleveraged HaltSet Funded Settled PositionSettled Healthy OncePerBlock

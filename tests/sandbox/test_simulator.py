@@ -7,11 +7,12 @@ from tests.support.processes import crx
 from tools import check_defences
 
 
-@pytest.mark.parametrize("seed", range(1, 25))
-def test_a_run_has_no_violation(seed):
+@pytest.mark.parametrize("kind", ["fx", "perp"])
+@pytest.mark.parametrize("seed", range(1, 21))
+def test_a_run_has_no_violation(seed, kind):
     logs.configure("critical", "text")
-    verdict = simulate(seed)
-    assert verdict.violations == [], f"crx-keeper simulate --seed {seed} --verbose"
+    verdict = simulate(seed, kind)
+    assert verdict.violations == [], f"crx-keeper simulate --venue {kind} --seed {seed} --verbose"
 
 
 def test_a_number_gives_the_same_run_in_any_process():

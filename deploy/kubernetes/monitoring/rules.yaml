@@ -149,6 +149,24 @@ spec:
           annotations:
             summary: "The fleet works, with less to fall back on."
             runbook: docs/runbook.md#crxkeeperdegraded
+        - alert: CrxKeeperMarketHalted
+          expr: 'max by (feed) (crx_keeper_market_state{state="halted"}) == 1'
+          labels: {severity: page}
+          annotations:
+            summary: "A market has halted."
+            runbook: docs/runbook.md#crxkeepermarkethalted
+        - alert: CrxKeeperFundDraining
+          expr: 'max(crx_keeper_insurance_fund_dollars) < 0.5 * max(max_over_time(crx_keeper_insurance_fund_dollars[1h]))'
+          labels: {severity: page}
+          annotations:
+            summary: "The insurance fund has lost half in an hour."
+            runbook: docs/runbook.md#crxkeeperfunddraining
+        - alert: CrxKeeperDeleveraging
+          expr: 'max(increase(crx_keeper_deleveraged_dollars_total[10m])) > 0'
+          labels: {severity: page}
+          annotations:
+            summary: "Positions have been auto-deleveraged."
+            runbook: docs/runbook.md#crxkeeperdeleveraging
         - alert: CrxKeeperHeartbeat
           expr: 'vector(1)'
           labels: {severity: heartbeat}

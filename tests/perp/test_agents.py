@@ -1,0 +1,113 @@
+import random
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from crx_keeper.core.perp import events as ev
+from crx_keeper.core.perp.apply import apply
+from crx_keeper.core.perp.book import Book
+from crx_keeper.core.perp.records import SCALE, Account, Market, Order, Params, Position, Terms
+from crx_keeper.core.table import History
+from crx_keeper.core.units import NOBODY
+from crx_keeper.keepers.perp import screen
+from crx_keeper.keepers.perp.roster import AGENTS
+from crx_keeper.keepers.perp.view import View
+from crx_keeper.keepers.policy import Policy
+from crx_keeper.keepers.sources import Sources
+from crx_keeper.sandbox.pyth import print_of, prove
+from crx_keeper.sandbox.stage import address_of
+from tests.support.exchange import UNIT
+from tests.support.world import TUESDAY, usd, wad
+
+MAKER = address_of("maker")
+
+
+class Floor:
+    """A book put together by hand, with a deep bid in each market."""
+
+    def __init__(self, *prices):
+        self.history = History()
+        self.book = book = Book(history=self.history)
+        self.screen, self.prices = screen.Screen(book), list(prices)
+        apply(book, ev.Configured(NOBODY, NOBODY, Params()))
+        apply(book, ev.FundFilled(usd(10**6)))
+        book.accounts.put(MAKER, Account(1, usd(10**9)))
+        for n, price in enumerate(prices):
+            bids = (Order(n + 1, MAKER, 10**6 * UNIT, price),)
+            book.markets.put(
+                n, Market(n, bytes([n]) * 32, f"M{n}", Terms(), price, holders=(1, 1), bids=bids)
+            )
+
+    def long(self, name, dollars, *markets):
+        positions = tuple(Position(market, 1000 * UNIT) for market in markets)
+        self.book.accounts.put(
+            address_of(name), Account(1, usd(dollars - 100_000 * len(markets)), positions=positions)
+        )
+        return address_of(name)
+
+    def view(self, screened=True):
+        quotes = prove([print_of(bytes([n]) * 32, TUESDAY, price) for n, price in enumerate(self.prices)])
+        sources = Sources({quote.feed_id: quote for quote in quotes}.get, {})
+        return View(self.book, sources, Policy(), NOBODY, TUESDAY, self.screen if screened else None)
+
+    def liquidated(self):
+        return [action.figures["party"] for action in AGENTS["liquidator"](self.view()).actions]
+
+
+def test_the_most_distressed_go_first_even_when_one_pass_cannot_take_all(monkeypatch):
+    monkeypatch.setattr(screen, "SLICE", 3)
+    floor = Floor(wad(100))
+    parties = {
+        dollars: floor.long(str(dollars), dollars, 0) for dollars in (5000, 4000, 5001, -50, 3000, 10, 4500)
+    }
+    assert floor.liquidated() == [parties[-50], parties[10], parties[3000]]
+    assert floor.liquidated() == [parties[4000], parties[4500], parties[5000]]
+
+
+def test_a_doubtful_price_stops_only_the_accounts_that_hold_it():
+    floor = Floor(wad(100), wad(100))
+    alone, _ = floor.long("alone", 100, 0), floor.long("both", 100, 0, 1)
+    floor.prices[1] = wad(1)
+    assert floor.liquidated() == [alone]
+    assert [(each.code, each.page) for each in AGENTS["price"](floor.view()).notices] == [
+        ("price_jump", True)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_screen_finds_all_that_the_exact_pass_does(seed, monkeypatch):
+    monkeypatch.setattr(screen, "SLICE", 7)
+    rng, seen = random.Random(seed), Counter()
+    floor = Floor(*(rng.randrange(1, 1000) * 10 ** rng.choice((12, 17, 21)) for _ in range(4)))
+    book = floor.book
+    for _ in range(30):
+        point = floor.history.mark()
+        for number, market in list(book.markets.items()):
+            floor.prices[number] += floor.prices[number] * rng.randint(-1, 1) // 100 // 10**8 * 10**8
+            book.markets.put(number, replace(market, funding_index=market.price * rng.randint(-3, 3) // 1000))
+        for _ in range(15):
+            sizes = {
+                n: rng.choice((1, -1)) * 10 ** rng.randint(3, 17) * SCALE // floor.prices[n] for n in range(4)
+            }
+            held = tuple(
+                Position(n, sizes[n], liquidating=rng.random() < 0.1)
+                for n in rng.sample(range(4), rng.randrange(4))
+            )
+            book.accounts.put(party := address_of(str(rng.randrange(60))), Account(positions=held))
+            health = floor.view(screened=False).book.health(party)
+            cash = health.maintenance - health.equity + rng.choice((-1, 0, 1, health.maintenance // 3))
+            book.accounts.put(party, Account(cash=max(cash, 0) if not held else cash, positions=held))
+        if rng.random() < 0.2:
+            floor.view()
+            floor.history.undo(point)
+        views, exact = [floor.view()], floor.view(screened=False)
+        while views[-1].focus.has_more:
+            views.append(views[-1].following())
+        assert {party for view in views for party in view.troubled} == exact.troubled.keys()
+        assert {party for view in views for party in view.recovered} == set(exact.recovered)
+        seen.update(
+            troubled=len(exact.troubled),
+            spared=len(exact.focus.parties) - sum(len(v.focus.parties) for v in views),
+        )
+    assert min(seen.values()) > 50
