@@ -201,7 +201,7 @@ def test_the_contracts_and_core_agree_to_the_unit():
     )
     wanted = """
         Liquidated Drawn Covered Deleveraged HaltSet Funded Settled PositionSettled Healthy OncePerBlock
-        AccountCap FundCanPay BookCanFill AdlOff Riskier Halted StaleMark WouldCross NotYours self-cure
+        AccountCap NotNeeded BookCanFill ResolvedFirst Unsettled Riskier Halted StaleMark WouldCross NotYours self-cure
     """
     assert [name for name in [*wanted.split(), "ADL in flight"] if not seen[name]] == []
 

@@ -33,6 +33,13 @@ ENDINGS = {
     ),
     "halt": (2800, "open", {"taker": (0, 0), "maker": (200_200, 1000)}),
     "settlement": (0, "settled", {"taker": (6980.2, 0), "short": (203_019.8, 0)}),
+    "settlement-own-loss": (
+        0,
+        "settled",
+        {"taker": (0, 0), "winner": (60_100, 0), "bystander": (100_000, 0)},
+    ),
+    "settlement-no-gift": (50_000, "settled", {"taker": (10_100, 0)}),
+    "settlement-frees-margin": (50_000, "settled", {"taker": (4000, 0)}),
     "settlement-halted": (400, "settled", {"taker": (0, 0), "short": (212_000, 0)}),
     "settlement-at-nothing": (0, "settled", {"taker": (0, 0), "short": (240_000, 0)}),
 }

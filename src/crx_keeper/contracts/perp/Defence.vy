@@ -28,29 +28,10 @@ def examined(party: address, market: uint256) -> types.Health:
     assert a.last_block != block.number or a.touched & 1 << market == 0, errors.ONCE_PER_BLOCK
     h: types.Health = ledger.health(party)
     assert h.fresh, errors.STALE_MARK
+    if h.equity < 0 and store.markets[market].state == types.OPEN:
+        for other: uint256 in store.markets_of[party]:
+            assert store.markets[other].state != types.RESOLVED or adl.loss(party, other) == 0, errors.RESOLVED_FIRST
     return h
-
-
-@internal
-@view
-def available() -> int256:
-    return min(ledger.unclaimed(), ledger.cap_left())
-
-
-@internal
-@pure
-def deficit(size: int256, amount: int256, m: types.Market, h: types.Health) -> int256:
-    """
-    @return The bad debt of closing so much at the mark.
-    """
-    change: int256 = sums.signed(amount, -size)
-    return sums.bankruptcy(size, change, m.price, m.terms, h) - sums.worth(size, m.price) + sums.worth(size + change, m.price)
-
-
-@internal
-def halt(market: uint256):
-    store.markets[market].halted = True
-    log events.HaltSet(market=market, halted=True, seq=store.seq())
 
 
 @external
@@ -79,16 +60,18 @@ def liquidate(party: address, market: uint256):
     quote: int256 = 0
     gap: int256 = 0
     starved: bool = False
+    read: uint256 = 0
     for _: uint256 in range(types.MAX_ORDERS):
         order: types.Order = store.orders[store.after[market * 2 + sums.side(size)][previous]]
         if order.number == 0 or abs(done) == wanted or starved or sums.signed(limit - order.price, size) > 0:
             break
+        read += 1
         amount: int256 = min(wanted - abs(done), abs(order.size))
         change: int256 = sums.signed(amount, -size)
         would_be: int256 = sums.bankruptcy(size, done + change, price, terms, h) - quote + sums.worth(change, order.price)
-        short: bool = terms.adl and h.equity < 0 and would_be > max(self.available(), gap)
+        short: bool = terms.adl and h.equity < 0 and would_be > max(ledger.available(), gap)
         if short:
-            change = sums.signed(amount * max(self.available() - gap, 0) // (would_be - gap), -size)
+            change = sums.signed(amount * max(ledger.available() - gap, 0) // (would_be - gap), -size)
         found: uint256 = orders.ACCEPTED if change == 0 else orders.fill(market, previous, order, -change, party)
         if found == orders.STALE:
             previous = order.number
@@ -101,8 +84,9 @@ def liquidate(party: address, market: uint256):
     if done != 0:
         insurance: int256 = min(-gap, abs(quote) * params.fee_ppm // types.PPM)
         if h.equity >= 0 or terms.adl:
-            insurance = max(insurance, 0 if h.equity >= 0 else -self.available())
+            insurance = max(insurance, 0 if h.equity >= 0 else -ledger.available())
         notional: int256 = sums.worth(abs(done), price)
+        unclaimed: int256 = ledger.unclaimed()
         adl.touch(party, market, notional)
         store.accounts[party].cash -= insurance
         store.fund += max(insurance, 0)
@@ -121,13 +105,34 @@ def liquidate(party: address, market: uint256):
         )
         ledger.trade(party, market, done, quote)
         if insurance < 0:
-            ledger.draw(market)
+            ledger.draw(market, unclaimed)
             if not terms.adl and store.markets[market].owed > 0 and not store.markets[market].halted:
-                self.halt(market)
-    if starved:
-        adl.run(party, market, wanted - abs(done), self.available())
+                ledger.halt(market)
+    if starved and read <= types.MOST_READ_IN_FLIGHT:
+        adl.run(party, market, wanted - abs(done))
     ledger.reopen(party)
     assert store.router.logs != logs, errors.NO_FILL
+
+
+@internal
+@view
+def can_fill(market: uint256, size: int256, wanted: int256, m: types.Market, h: types.Health) -> bool:
+    """
+    @return Whether a liquidation would fill the best order whose owner can be valued.
+    """
+    limit: int256 = sums.limit(size, m.price, m.terms, h, store.params)
+    order: types.Order = empty(types.Order)
+    for _: uint256 in range(types.MAX_ORDERS):
+        order = store.orders[store.after[market * 2 + sums.side(size)][order.number]]
+        if order.number == 0 or sums.signed(limit - order.price, size) > 0:
+            break
+        can_value: bool = True
+        for each: uint256 in store.markets_of[order.party]:
+            can_value = can_value and store.is_fresh(each)
+        if can_value:
+            change: int256 = sums.signed(min(wanted, abs(order.size)), -size)
+            return ledger.available() > 0 or -sums.worth(change, order.price) >= sums.bankruptcy(size, change, m.price, m.terms, h)
+    return False
 
 
 @external
@@ -142,27 +147,13 @@ def deleverage(party: address, market: uint256):
     h: types.Health = self.examined(party, market)
     assert h.equity < 0, errors.NOT_BANKRUPT
     size: int256 = store.positions[party][market].size
-    assert h.maintenance == 0 or sums.maintenance(size, m.price, m.terms) > 0, errors.NO_SHARE
     wanted: int256 = abs(size)
-    # A resolved market has no price risk left, so its draws can wait out the cap.
-    available: int256 = ledger.unclaimed()
     if m.state == types.OPEN:
         wanted = sums.close_size(size, m.price, store.params, store.params.account_cap)
-        available = self.available()
-        capped: bool = available < self.deficit(size, wanted, m, h)
-        assert capped or ledger.unclaimed() < self.deficit(size, abs(size), m, h), errors.FUND_CAN_PAY
-        best: types.Order = store.orders[store.after[market * 2 + sums.side(size)][0]]
-        if best.number != 0 and m.terms.adl and h.maintenance != 0:
-            if sums.signed(sums.limit(size, m.price, m.terms, h, store.params) - best.price, size) <= 0:
-                change: int256 = sums.signed(min(wanted, abs(best.size)), -size)
-                at_a_loss: bool = -sums.worth(change, best.price) < sums.bankruptcy(size, change, m.price, m.terms, h)
-                assert at_a_loss and available == 0, errors.BOOK_CAN_FILL
-        if not m.terms.adl:
-            assert not m.halted, errors.ADL_OFF
-            self.halt(market)
-            return
-    assert m.terms.adl or available > 0, errors.ADL_OFF
-    adl.run(party, market, wanted, available)
+        if m.terms.adl and h.maintenance != 0:
+            assert not self.can_fill(market, size, wanted, m, h), errors.BOOK_CAN_FILL
+    is_done: bool = adl.run(party, market, wanted)
+    assert is_done, errors.NOT_NEEDED
 
 
 @external
@@ -172,7 +163,7 @@ def draw(market: uint256):
     @notice Take up a draw that was deferred.
     """
     assert market < store.market_count, errors.UNKNOWN_MARKET
-    amount: int256 = ledger.draw(market)
+    amount: int256 = ledger.draw(market, store.fund)
     assert amount > 0, errors.NOTHING_TO_DRAW
 
 

@@ -53,6 +53,8 @@ def withdraw(amount: int256):
     h: types.Health = ledger.health(msg.sender)
     assert h.fresh, errors.STALE_MARK
     assert h.equity - amount >= h.initial, errors.RISKIER
+    for market: uint256 in store.markets_of[msg.sender]:  # ADL may yet take from its gain
+        assert store.markets[market].state != types.RESOLVED, errors.UNSETTLED
     assert amount <= store.held, errors.VENUE_SHORT
     store.held -= amount
     store.accounts[msg.sender].cash -= amount

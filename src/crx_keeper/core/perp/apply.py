@@ -58,9 +58,7 @@ def _of_a_market(book: Book, event: ev.Event) -> None:
 def _of_the_defence(book: Book, event: ev.Event) -> None:
     match event:
         case ev.StatusSet(party, market, liquidating):
-            positions = book.account(party).positions
-            flagged = (replace(p, liquidating=liquidating) if p.market == market else p for p in positions)
-            _account(book, party, positions=tuple(flagged))
+            _position(book, party, market, liquidating=liquidating)
         case ev.Liquidated(party, market, notional=notional, insurance=insurance, at_block=block):
             _touch(book, party, market, notional, block)
             _account(book, party, cash=book.account(party).cash - insurance)
@@ -68,6 +66,8 @@ def _of_the_defence(book: Book, event: ev.Event) -> None:
             _venue(book, fund=book.venue.fund + max(insurance, 0))
             _owe(book, market, max(-insurance, 0))
         case ev.Covered(party, market, amount):
+            if book.markets[market].state == State.RESOLVED:
+                _position(book, party, market, covered=book.account(party).position(market).covered + amount)
             _account(book, party, cash=book.account(party).cash + amount)
             _owe(book, market, amount)
         case ev.Drawn(market, amount, block):
@@ -91,9 +91,8 @@ def _traded(book: Book, event: ev.Traded) -> None:
     old = account.position(event.market)
     size = old.size + event.change
     stays = size * old.size > 0
-    new = Position(
-        event.market, size, event.cost, event.opened, market.funding_index, stays and old.liquidating
-    )
+    kept = old if stays else Position(event.market)
+    new = replace(kept, size=size, cost=event.cost, opened=event.opened, funding_index=market.funding_index)
     if stays:
         positions = tuple(new if held is old else held for held in account.positions)
     else:
@@ -133,3 +132,10 @@ def _market(book: Book, number: int, **changes: object) -> None:
 
 def _account(book: Book, party: str, **changes: object) -> None:
     book.accounts.put(party, replace(book.account(party), **changes))
+
+
+def _position(book: Book, party: str, market: int, **changes: object) -> None:
+    positions = book.account(party).positions
+    _account(
+        book, party, positions=tuple(replace(p, **changes) if p.market == market else p for p in positions)
+    )

@@ -35,6 +35,8 @@ def worth(size: int, price: int) -> int:
 
 
 def initial(market: Market, size: int) -> int:
+    if market.state:  # resolved, so its value can move no more
+        return 0
     return divide_up(abs(size) * market.price // SCALE * market.terms.initial_ppm, PPM)
 
 
@@ -60,7 +62,7 @@ def bankruptcy_amount(market: Market, size: int, change: int, health: Health) ->
     """What the account must receive for `change` to cost exactly its share of equity."""
     _check_close(size, change)
     gone = worth(size, market.price) - worth(size + change, market.price)
-    if not health.maintenance:  # a terminal value of nothing
+    if not health.maintenance:  # no margin to share it by
         return gone - health.equity * abs(change) // abs(size)
     freed = maintenance(market, size) - maintenance(market, size + change)
     return gone - health.equity * freed // health.maintenance

@@ -17,6 +17,7 @@ MAX_POSITIONS: Final = 8
 MAX_ORDERS: Final = 32
 MAX_HOLDERS: Final = 2048
 MAX_RANKED: Final = 16
+MOST_READ_IN_FLIGHT: Final = 4
 MAX_SIZE: Final = 10**24
 MAX_MONEY: Final = 10**18
 
@@ -119,6 +120,8 @@ class Position(Record, frozen=True):
     opened: int = 0
     funding_index: int = 0
     liquidating: bool = False
+    covered: int = 0
+    """What has been made up of its loss since its market resolved."""
 
 
 class Account(Record, frozen=True):

@@ -4,8 +4,9 @@ from functools import partial
 
 from crx_keeper.core.actions import Action, Call, Notice, Plan, Urgency
 from crx_keeper.core.perp import events as ev
-from crx_keeper.core.perp.arithmetic import limit_price, signed
+from crx_keeper.core.perp.arithmetic import limit_price
 from crx_keeper.core.perp.records import State
+from crx_keeper.core.perp.rules.adl import best_order
 from crx_keeper.core.perp.rules.trial import Trial
 from crx_keeper.core.units import DOLLAR, dollars, price_text
 from crx_keeper.keepers.perp.defence import defend, logs
@@ -19,6 +20,11 @@ def plan(view: View) -> Plan:
         reason = "its equity is at or below its maintenance margin"
         result.actions += defend(view, trial, party, "liquidate", Urgency.CLOSE_OUT, reason, is_ours)
         _check_liquidity(view, party, result)
+    for party, health in view.unvalued.items():
+        stale = next(each for each in view.markets_of(party) if not view.book.is_fresh(each.number, view.now))
+        detail = f"{party} has {dollars(health.equity)} at the last marks, and cannot be liquidated without this price"
+        code = "bankrupt_unvalued" if health.equity < 0 else "unvalued"
+        result.notices.append(Notice(code=code, subject=stale.symbol, detail=detail, page=health.equity < 0))
     for party in view.recovered:
         if view.would_log("recover", party):
             result.actions.append(
@@ -48,10 +54,8 @@ def _check_liquidity(view: View, party: str, result: Plan) -> None:
     health = view.troubled[party]
     for market in view.markets_of(party) if health.maintenance else ():
         size = view.book.account(party).position(market.number).size
-        limit = limit_price(market, size, health, view.book.venue.params)
-        if market.state == State.OPEN and all(
-            signed(limit - o.price, size) > 0 for o in market.orders(size)[:1]
-        ):
+        if market.state == State.OPEN and not best_order(view.book, market, size, health, view.now):
+            limit = limit_price(market, size, health, view.book.venue.params)
             side, bankrupt = "buys at or above" if size > 0 else "sells at or below", health.equity < 0
             detail = f"no resting order {side} {price_text(limit)}, and {party} has {dollars(health.equity)}"
             code = "bankrupt_unfilled" if bankrupt else "no_liquidity"

@@ -120,6 +120,8 @@ def _rates(book: Book) -> tuple[Floats, Floats, Floats]:
     for market in book.markets.values():
         net, terms = float(market.price - market.funding_index), market.terms
         worth[market.number] = net, -net
-        margin[market.number] = market.price * terms.initial_ppm * terms.maintenance_ppm / PPM**2
+        margin[market.number] = (
+            market.price * terms.initial_ppm * terms.maintenance_ppm / PPM**2 * (not market.state)
+        )
         error[market.number] = _RELATIVE_ERROR * (market.price + abs(market.funding_index))
     return worth.ravel(), margin.ravel(), error.ravel()

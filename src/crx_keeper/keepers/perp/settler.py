@@ -8,6 +8,7 @@ from crx_keeper.core.units import price_text
 from crx_keeper.keepers.perp.view import View
 
 _MOST_AT_ONCE = 400
+_PATIENCE_SECONDS = 3600
 
 
 def plan(view: View) -> Plan:
@@ -31,7 +32,7 @@ def plan(view: View) -> Plan:
         elif market.state == State.RESOLVED and view.shards.is_first:
             if view.now < (due := market.resolved_at + view.book.venue.params.settlement_delay):
                 result.wake(due)
-            elif not _awaits_deleveraging(view, market):
+            elif not _awaits_deleveraging(view, market, due + _PATIENCE_SECONDS, result):
                 result.actions.append(
                     Action(
                         kind="finalise",
@@ -45,7 +46,10 @@ def plan(view: View) -> Plan:
     return result
 
 
-def _awaits_deleveraging(view: View, market: Market) -> bool:
-    """After an outage. Once the market is settled, no one is left to bear what the fund cannot."""
-    ruined = (party for party in view.chain.holders(market.number) if view.book.health(party).equity < 0)
+def _awaits_deleveraging(view: View, market: Market, until: int, result: Plan) -> bool:
+    """After an outage, or for want of a price. Once it is settled, its winners bear none of its bad debt."""
+    ruined = [party for party in view.chain.holders(market.number) if view.book.health(party).equity < 0]
+    if view.now < until and not all(view.book.can_value(party, view.now) for party in ruined):
+        result.wake(until)
+        return True
     return any(view.would_log("deleverage", party, market.number) for party in ruined)

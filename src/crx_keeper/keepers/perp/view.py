@@ -73,6 +73,7 @@ class View:
             self.troubled.items(), key=lambda e: (Fraction(e[1].equity, e[1].maintenance or 1), e[0])
         )
         self.troubled = {party: health for party, health in ordered if book.can_value(party, self.now)}
+        self.unvalued = {party: health for party, health in ordered if party not in self.troubled}
 
     def following(self) -> "View":
         view = copy(self)

@@ -24,7 +24,7 @@ def _standing(book: Book, party: str) -> tuple[Fraction, Fraction]:
         market = book.markets[held.market]
         equity += Fraction(held.size * (market.price - market.funding_index + held.funding_index), SCALE)
         rate = Fraction(market.terms.initial_ppm * market.terms.maintenance_ppm, PPM**2)
-        needed += abs(held.size) * market.price * rate / SCALE
+        needed += abs(held.size) * market.price * rate / SCALE * (market.state == State.OPEN)
     return equity, needed
 
 

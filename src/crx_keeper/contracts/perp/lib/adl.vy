@@ -52,20 +52,50 @@ def touch(party: address, market: uint256, notional: int256):
 
 
 @internal
-def run(party: address, market: uint256, wanted: int256, available: int256):
+@view
+def loss(party: address, market: uint256) -> int256:
     """
-    @notice The fund gives all it can. If the account is still below zero, `wanted` is closed at its
-            bankruptcy price, or the whole position if the fund is now empty.
+    @return What a position in a resolved market has lost, and not had made up.
+    """
+    p: types.Position = store.positions[party][market]
+    return max(sums.signed(p.cost, p.size) - sums.worth(p.size, store.markets[market].price) - p.covered, 0)
+
+
+@internal
+def run(party: address, market: uint256, wanted: int256) -> bool:
+    """
+    @notice If the fund cannot pay for closing `wanted`, it gives what it can and the other side bears the
+            rest. Where that would empty the fund, the whole position goes.
+    @return Whether anything was done.
     """
     h: types.Health = ledger.health(party)
-    if min(available, -h.equity) > 0:
-        ledger.cover(party, market, min(available, -h.equity))
-        h = ledger.health(party)
     m: types.Market = store.markets[market]
     size: int256 = store.positions[party][market].size
-    if h.equity >= 0 or size == 0 or not m.terms.adl:
-        return
-    most: int256 = abs(size) if ledger.unclaimed() == 0 else min(wanted, abs(size))
+    if h.equity >= 0 or size == 0:
+        return False
+    available: int256 = ledger.unclaimed()
+    most: int256 = abs(size)
+    if m.state == types.RESOLVED:
+        # It bears its own loss, so that no other market's holders do. Its draws can wait out the cap.
+        if len(store.markets_of[party]) > 1:
+            h.equity = max(h.equity, -self.loss(party, market))
+        h.maintenance = 0
+    elif ledger.cap_left() < available:
+        available = ledger.cap_left()
+        most = min(wanted, most)
+    whole: int256 = sums.signed(most, -size)
+    at_mark: int256 = sums.worth(size, m.price) - sums.worth(size + whole, m.price)
+    deficit: int256 = sums.bankruptcy(size, whole, m.price, m.terms, h) - at_mark
+    if m.state == types.RESOLVED and deficit > 0 and (available >= deficit or not m.terms.adl):
+        ledger.cover(party, market, deficit)
+        return True
+    if available >= deficit or (m.halted and not m.terms.adl):
+        return False
+    if not m.terms.adl:
+        ledger.halt(market)
+        return True
+    if available > 0:
+        ledger.cover(party, market, available)
     self.touch(party, market, 0)
     log events.DeleveragingBegan(
         party=party, market=market, size=most, equity=h.equity, maintenance=h.maintenance, at_block=block.number, seq=store.seq()
@@ -83,7 +113,7 @@ def run(party: address, market: uint256, wanted: int256, available: int256):
         if change == 0:
             break
         done += change
-        quote: int256 = sums.bankruptcy(size, done, m.price, m.terms, h) - paid
+        quote: int256 = sums.bankruptcy(size, done, m.price, m.terms, h) - available * abs(done) // most - paid
         paid += quote
         log events.Deleveraged(
             party=party,
@@ -98,3 +128,4 @@ def run(party: address, market: uint256, wanted: int256, available: int256):
         )
         ledger.trade(others[i], market, -change, -quote)
     ledger.trade(party, market, done, paid)
+    return True

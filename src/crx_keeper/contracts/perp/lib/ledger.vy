@@ -30,6 +30,8 @@ def health(party: address) -> types.Health:
 def changed(before: types.Health, market: uint256, old: int256, new: int256) -> types.Health:
     price: int256 = store.markets[market].price
     terms: types.Terms = store.markets[market].terms
+    if store.markets[market].state != types.OPEN:  # its value can move no more
+        terms.initial_ppm = 0
     h: types.Health = before
     h.equity += sums.worth(new, price)
     h.maintenance += sums.maintenance(new, price, terms)
@@ -126,9 +128,15 @@ def unclaimed() -> int256:
 
 
 @internal
-def draw(market: uint256) -> int256:
+@view
+def available() -> int256:
+    return min(self.unclaimed(), self.cap_left())
+
+
+@internal
+def draw(market: uint256, most: int256) -> int256:
     left: int256 = self.cap_left()
-    amount: int256 = min(store.markets[market].owed, min(store.fund, left))
+    amount: int256 = min(store.markets[market].owed, min(most, left))
     if amount > 0:
         store.drawn = store.params.insurance_cap - left + amount
         store.drawn_in = block.number
@@ -146,10 +154,13 @@ def owe(market: uint256, amount: int256):
 
 @internal
 def cover(party: address, market: uint256, amount: int256):
+    most: int256 = self.unclaimed()
+    if store.markets[market].state == types.RESOLVED and store.positions[party][market].size != 0:
+        store.positions[party][market].covered += amount
     store.accounts[party].cash += amount
     self.owe(market, amount)
     log events.Covered(party=party, market=market, amount=amount, seq=store.seq())
-    self.draw(market)
+    self.draw(market, most)
 
 
 @internal
@@ -173,3 +184,9 @@ def reopen(party: address) -> bool:
         for market: uint256 in markets:
             any_was = self.set_status(party, market, False) or any_was
     return any_was
+
+
+@internal
+def halt(market: uint256):
+    store.markets[market].halted = True
+    log events.HaltSet(market=market, halted=True, seq=store.seq())

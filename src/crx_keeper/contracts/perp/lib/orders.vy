@@ -38,7 +38,7 @@ def verdict(party: address, market: uint256, change: int256, quote: int256) -> u
             return NO_ROOM
         if old == 0 and len(store.markets_of[party]) == types.MAX_POSITIONS:
             return NO_ROOM
-    if (new == 0 and h.equity >= 0) or (h.equity >= h.initial and not ledger.is_distressed(before)):
+    if (new == 0 and h.equity >= 0) if ledger.is_distressed(before) else h.equity >= h.initial:
         return ACCEPTED
     safer: bool = h.maintenance <= before.maintenance and h.equity * before.maintenance >= before.equity * h.maintenance
     return ACCEPTED if safer and before.maintenance > 0 else RISKIER

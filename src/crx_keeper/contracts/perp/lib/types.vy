@@ -11,6 +11,8 @@ MAX_ORDERS: constant(uint256) = 32
 # Of one side of one market. Deleveraging reads them all, to rank them.
 MAX_HOLDERS: constant(uint256) = 2048
 MAX_RANKED: constant(uint256) = 16
+# ADL follows a liquidation in the same call only if it read so few orders that both fit the gas cap.
+MOST_READ_IN_FLIGHT: constant(uint256) = 4
 MAX_SIZE: constant(int256) = 10**24
 MAX_MONEY: constant(int256) = 10**18
 
@@ -70,6 +72,8 @@ struct Position:
     opened: uint256
     funding_index: int256
     liquidating: bool
+    # What has been made up of its loss since its market resolved.
+    covered: int256
 
 
 struct Account:

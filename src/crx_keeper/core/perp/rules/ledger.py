@@ -35,15 +35,16 @@ def available(trial: Trial) -> int:
     return min(unclaimed(trial), cap_left(trial))
 
 
-def draw(trial: Trial, market: int) -> int:
-    if amount := min(trial.book.markets[market].owed, trial.book.venue.fund, cap_left(trial)):
+def draw(trial: Trial, market: int, most: int) -> int:
+    if amount := min(trial.book.markets[market].owed, most, cap_left(trial)):
         trial.emit(ev.Drawn(market, amount, trial.block))
     return amount
 
 
 def cover(trial: Trial, party: str, market: int, amount: int) -> None:
+    most = unclaimed(trial)
     trial.emit(ev.Covered(party, market, amount))
-    draw(trial, market)
+    draw(trial, market, most)
 
 
 def reopen(trial: Trial, party: str) -> None:

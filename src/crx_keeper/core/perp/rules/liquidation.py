@@ -10,7 +10,7 @@ from crx_keeper.core.perp.arithmetic import (
     signed,
     worth,
 )
-from crx_keeper.core.perp.records import Market, State
+from crx_keeper.core.perp.records import MOST_READ_IN_FLIGHT, Market, State
 from crx_keeper.core.perp.rules import adl, ledger, trading
 from crx_keeper.core.perp.rules.trial import Trial
 from crx_keeper.core.refusal import need
@@ -34,6 +34,7 @@ def liquidate(trial: Trial, party: str, number: int) -> None:
         if health.equity >= 0 or market.terms.adl:  # only rounding can bring it past these
             insurance = max(insurance, 0 if health.equity >= 0 else -ledger.available(trial))
         notional = worth(abs(done), market.price)
+        unclaimed = ledger.unclaimed(trial)
         trial.emit(
             ev.Liquidated(
                 party,
@@ -49,21 +50,21 @@ def liquidate(trial: Trial, party: str, number: int) -> None:
         )
         ledger.trade(trial, party, number, done, quote)
         if insurance < 0:
-            ledger.draw(trial, number)
+            ledger.draw(trial, number, unclaimed)
             if book.markets[number].owed and not (market.terms.adl or market.halted):
                 trial.emit(ev.HaltSet(number, True))
     if starved:
-        adl.run(trial, party, number, wanted - abs(done), ledger.available(trial))
+        adl.run(trial, party, number, wanted - abs(done))
     ledger.reopen(trial, party)
     need(trial.events, "NoFill")
 
 
 def _fill(trial: Trial, party: str, market: Market, wanted: int, health: Health) -> tuple[int, int, bool]:
-    """The change, the money for it, and whether the fund cut it short."""
+    """The change, the money for it, and whether ADL is to follow because the fund cut it short."""
     size = trial.book.account(party).position(market.number).size
     limit = limit_price(market, size, health, trial.book.venue.params)
     done = quote = gap = 0
-    for order in market.orders(size):
+    for read, order in enumerate(market.orders(size), 1):
         if abs(done) == wanted or signed(limit - order.price, size) > 0:
             break
         amount, available = min(wanted - abs(done), abs(order.size)), ledger.available(trial)
@@ -71,17 +72,17 @@ def _fill(trial: Trial, party: str, market: Market, wanted: int, health: Health)
         would_be = bankruptcy_amount(market, size, done + change, health) - quote + worth(change, order.price)
         short = market.terms.adl and health.equity < 0 and would_be > max(available, gap)
         if short and not (change := signed(amount * max(available - gap, 0) // (would_be - gap), -size)):
-            return done, quote, True
+            return done, quote, read <= MOST_READ_IN_FLIGHT
         if trading.fill(trial, market.number, order, -change, party):
             done, quote = done + change, quote - worth(change, order.price)
             gap = bankruptcy_amount(market, size, done, health) - quote
             if short:
-                return done, quote, True
+                return done, quote, read <= MOST_READ_IN_FLIGHT
     return done, quote, False
 
 
 def draw(trial: Trial, number: int) -> None:
-    need(ledger.draw(trial, trial.market(number).number), "NothingToDraw")
+    need(ledger.draw(trial, trial.market(number).number, trial.book.venue.fund), "NothingToDraw")
 
 
 def recover(trial: Trial, party: str) -> None:

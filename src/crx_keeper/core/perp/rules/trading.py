@@ -42,7 +42,7 @@ def objection(trial: Trial, party: str, number: int, change: int, quote: int) ->
     before = book.health(party)
     after = before.holding(market, old, -1).holding(market, new)
     equity = after.equity + quote
-    if (not new and equity >= 0) or (equity >= after.initial and not before.is_distressed):
+    if (not new and equity >= 0) if before.is_distressed else equity >= after.initial:
         return None
     # Self-cure: the margin needed does not rise, and equity over it does not fall.
     safer = (
@@ -75,6 +75,8 @@ def withdraw(trial: Trial, amount: int) -> None:
     need(trial.book.can_value(trial.sender, trial.now), STALE)
     health = trial.book.health(trial.sender)
     need(health.equity - amount >= health.initial, "Riskier")
+    states = (trial.book.markets[held.market].state for held in trial.book.account(trial.sender).positions)
+    need(State.RESOLVED not in states, "Unsettled")
     need(amount <= trial.book.venue.held, "VenueShort")
     trial.emit(ev.Transferred(trial.sender, -amount))
 
