@@ -234,6 +234,19 @@ class Venue(RuleBasedStateMachine):
         self.keep(rng)
 
     @rule(rng=seeds)
+    def crash(self, rng):
+        """In one rule, since Hypothesis leaves whole rules out of a run."""
+        world = self.world
+        for pair in (MXN, CHF):
+            world.prices[pair] = world.prices[pair] * rng.choice((88, 94, 107, 115)) // 10**11 * 10**9
+        world.push()
+        for agreement in list(world.book.agreements.values()):
+            self.agree(OPERATOR, "pay", agreement.id)
+        self.accuse(rng)
+        for _ in range(rng.choice((0, 6))):
+            self.keep(rng)
+
+    @rule(rng=seeds)
     def bid(self, rng):
         maker = rng.choice(self.parties)
         done(self.world.stage.deposit(self.rich, (usd(30_000), usd(10_000), 0, 0)))

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 from eth_abi import encode
 
+from crx_keeper.calendar.feeds import COLLATERAL_FEEDS
 from crx_keeper.chain import pyth
 from crx_keeper.chain.deployment import Declined, send_batch
 from crx_keeper.chain.fx import binding
@@ -54,7 +55,7 @@ def test_the_fee_the_update_and_the_mark_work_against_it(mock_pyth):
     ).contract_address
     venue = done(deploy_venue(account, oracle, world.stage.deployment.tokens, [pair], OPERATOR, Params()))
     world.stage, world.replica = (
-        FxStage(world.node, OPERATOR, venue, [pair]),
+        FxStage(world.node, OPERATOR, venue, binding.interface(), [*COLLATERAL_FEEDS, pair]),
         binding.replica(world.node, venue.address),
     )
     world.send(OPERATOR, "publishSessions", MXN, now, now + 600, [(now, now + 600)])

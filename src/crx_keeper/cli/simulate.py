@@ -58,5 +58,5 @@ def simulate(
         print(", ".join(f"{count} {name}" for name, count in events.most_common()))
     if violations:
         raise KeeperError(
-            f"to see the first again: crx-keeper simulate --venue {venue} --seed {min(violations)} --verbose"
+            f"to see the first again: crx-keeper simulate --seed {min(violations)} --venue {venue} --verbose"
         )
