@@ -164,7 +164,7 @@ class Snapshots:
             table, key, record = shelves[name]
             pairs: Any = msgspec.json.decode(rows, type=list[tuple[key, msgspec.Raw]])  # type: ignore[valid-type]
             decode = msgspec.json.Decoder(record).decode
-            table.load([(each, decode(raw), bytes(raw)) for each, raw in pairs])
+            table.load((each, decode(raw), bytes(raw)) for each, raw in pairs)
             await asyncio.sleep(0)
         raise _Unusable("it is cut short, or its checksum is wrong")
 

@@ -10,7 +10,7 @@ from crx_keeper.core.units import BPS, DAY, EMPTY, MAX_TIME, SCALE, WAD
 from crx_keeper.keepers.bands import Floats, Ints, distinct, grown
 from crx_keeper.keepers.fx.focus import expiry_of
 
-_FLUSH_AT = 4096
+_FLUSH_AT = 256
 _PER_TOKEN = WAD / np.array(SCALE, float)
 _ENDED = (0,) * 8 + (MAX_TIME, 0, MAX_TIME)
 
