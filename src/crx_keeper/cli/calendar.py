@@ -91,7 +91,7 @@ def dates(
 
 @app.command()
 def week(
-    pairs: Annotated[list[str] | None, typer.Argument(metavar="[PAIR]...", help="By default, all.")] = None,
+    pairs: Annotated[list[str] | None, typer.Argument(metavar="PAIR", help="By default, all.")] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="By default, today.")
     ] = None,

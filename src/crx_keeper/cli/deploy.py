@@ -42,13 +42,16 @@ def deploy(
     ] = "",
     keeper: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Who gets the keeper's roles. By default the deployer."),
+        typer.Option(
+            metavar="ADDRESS",
+            help="The keeper's account, which for fx is given its roles. By default the deployer.",
+        ),
     ] = None,
     hermes_url: Annotated[str, typer.Option(metavar="URL", help="For the configuration.")] = HERMES_URL,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The configuration to write.")] = DEFAULT_CONFIG,
     as_json: Json = False,
 ) -> None:
-    """Put the reference contracts on a chain, and write a keeper.toml.
+    """Deploy the reference contracts, and write a keeper.toml.
 
     The contracts are unaudited, and are not CRX's own. The deployer becomes the operator.
     An existing configuration is never overwritten.

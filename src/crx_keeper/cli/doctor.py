@@ -9,7 +9,7 @@ from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
 
 
 def doctor(config_file: ConfigFile = DEFAULT_CONFIG, as_json: Json = False) -> None:
-    """Check a configuration and all that it names, and say how to mend what is wrong.
+    """Check a setup, and say how to mend what is wrong.
 
     It checks the signer, each node and its chain id, the contracts, the account's roles, gas and bond,
     each Hermes endpoint and its feeds, the clock, and how far ahead sessions are published. It sends

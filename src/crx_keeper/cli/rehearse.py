@@ -92,7 +92,7 @@ def demo(
 def stress(
     shocks: Annotated[
         list[str],
-        typer.Argument(metavar="SHOCK...", help="USD/TRY=+20%, USDT=0.9, or all=-5% for every pair."),
+        typer.Argument(metavar="SHOCK", help="USD/TRY=+20%, USDT=0.9, or all=-5% for every pair."),
     ],
     config_file: ConfigFile = DEFAULT_CONFIG,
     scenario: Annotated[
@@ -103,7 +103,7 @@ def stress(
     ] = "0",
     as_json: Json = False,
 ) -> None:
-    """Show what a shock would do to the live FX book, or to a scenario's.
+    """Show what a shock would do to an FX book, live or not.
 
     It lists who would be stamped, closed out and defaulted, the losses passed on, and the draw on the fund.
     It starts from the venue's last trusted rates, takes every market as open, and assumes that no one adds

@@ -14,8 +14,9 @@ def run(
         str,
         typer.Option(
             metavar="NAMES",
-            help="Run only these, with commas between: price, session, margin, breach, cure, close-out, "
-            "insolvency, sweep, settlement.",
+            help="Run only these, with commas between. For fx: price, session, margin, breach, cure, "
+            "close-out, insolvency, sweep, settlement. For perp: price, funding, liquidator, deleverager, "
+            "settler.",
         ),
     ] = "",
     dry_run: Annotated[

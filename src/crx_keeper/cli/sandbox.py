@@ -17,7 +17,12 @@ def sandbox(
     ] = Path("crx-sandbox"),
     rpc_port: Annotated[int, typer.Option(min=0, max=65_535, help="The chain's port. 0 takes any.")] = 8545,
     hermes_port: Annotated[int, typer.Option(min=0, max=65_535, help="The Hermes stand-in's port.")] = 8547,
-    size: Annotated[int, typer.Option("--size", "--agreements", min=1, max=2000, help="Of the book.")] = 24,
+    size: Annotated[
+        int,
+        typer.Option(
+            "--size", "--agreements", min=1, max=2000, help="How many agreements, or for perp accounts."
+        ),
+    ] = 24,
     seed: Annotated[int, typer.Option(help="Picks the book and the prices.")] = 1,
     console: Annotated[
         bool, typer.Option("--console", help="Run the keeper too, and serve its console.")

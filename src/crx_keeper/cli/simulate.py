@@ -18,7 +18,7 @@ def simulate(
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
-    """Put the fleet through faults, and check that it is never wrong and never late.
+    """Check that the fleet is never wrong or late under faults.
 
     One number picks a book, its prices, and what fails: nodes, Hermes, the chain and the process itself.
     The same number always gives the same run. The exit status is 1 if any run breaks a rule.
