@@ -113,6 +113,9 @@ class Market:
             del self.points[rng.randint(max(1, len(self.points) - 8), len(self.points)) :]
             self.history.undo(self.points[-1])
             seen["reorg"] += 1
+        elif roll < 0.29:
+            self.screen = Screen(self.book, self.policy)
+            seen["restart"] += 1
         for each in list(self.book.agreements.values()):
             if (
                 each.awaits_fixing(self.now)
@@ -176,7 +179,7 @@ def test_the_screen_plans_what_the_full_pass_does(monkeypatch):
     compare()
     kinds = "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute"
     kinds += " retrue fix settle_position step_in"
-    assert [kind for kind in [*kinds.split(), "reorg", "resting", "narrowed"] if not seen[kind]] == []
+    assert [kind for kind in [*kinds.split(), "reorg", "restart", "resting", "narrowed"] if not seen[kind]] == []
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -192,3 +195,19 @@ def test_slices_cover_all_that_is_due_even_if_each_is_cut_short(seed, monkeypatc
         views.append(views[-1].following())
     assert {action.key for view in views for action in planned(view)[0]} == wanted
     assert {action.key for _ in range(40) for action in planned(market.view(screened=True))[0]} == wanted
+
+
+@pytest.mark.parametrize("left", [0, 1])
+def test_agreements_may_have_ended_before_the_first_look(left):
+    """As when a restart catches up on the last close-outs."""
+    market = Market(1)
+    for number in list(market.book.agreements)[left:]:
+        market.book.agreements.put(number, None)
+    assert planned(market.view(screened=True))[:2] == planned(market.view(screened=False))[:2]
+    for _ in range(10):
+        market.deal()
+    market.prices[4:] = [price * 992 // 1000 for price in market.prices[4:]]
+    market.now += 1
+    actions, notices, _ = planned(market.view(screened=True))
+    assert {action.kind for action in actions} > {"push"}
+    assert (actions, notices) == planned(market.view(screened=False))[:2]

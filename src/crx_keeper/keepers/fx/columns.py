@@ -100,8 +100,9 @@ class Columns:
         return len(self.addresses) - 1
 
     def _make_room_for_parties(self) -> None:
+        rows = max(len(self.addresses), 1)  # an ended agreement points at row 0, even before any party is met
         for name in ("general", "kept", "thresholds", "notional", "stamps", "flags"):
-            setattr(self, name, grown(getattr(self, name), len(self.addresses), name == "kept"))
+            setattr(self, name, grown(getattr(self, name), rows, name == "kept"))
 
     def _write_parties(self) -> None:
         if self._parties:
