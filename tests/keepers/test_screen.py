@@ -179,7 +179,9 @@ def test_the_screen_plans_what_the_full_pass_does(monkeypatch):
     compare()
     kinds = "pay top_up settle stamp start_cure break_cure clear close_out assert sweep seize distribute"
     kinds += " retrue fix settle_position step_in"
-    assert [kind for kind in [*kinds.split(), "reorg", "restart", "resting", "narrowed"] if not seen[kind]] == []
+    assert [
+        kind for kind in [*kinds.split(), "reorg", "restart", "resting", "narrowed"] if not seen[kind]
+    ] == []
 
 
 @pytest.mark.parametrize("seed", range(5))
