@@ -42,11 +42,19 @@ _TIMESTAMP = re.compile(
 )
 
 
+class StoredNumber(str):
+    """A number that a workbook stores as a number. It has a decimal point, whatever the other cells have."""
+
+    __slots__ = ()
+
+
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
 
 
 def _as_number(text: str, mark: DecimalMark) -> Decimal | None:
+    if isinstance(text, StoredNumber):
+        mark = "point"
     text = _NOISE.sub("", text if text.isascii() else text.translate(_TO_ASCII))
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = f"-{text[1:-1]}"
