@@ -20,6 +20,7 @@ from crx_keeper.cli import (
     sandbox,
     simulate,
     status,
+    stress,
     venue,
     webhook,
 )
@@ -70,7 +71,7 @@ app.command()(admin.resume)
 app.command()(admin.resolve)
 app.command()(deploy.deploy)
 app.command()(replay.replay)
-app.command()(replay.stress)
+app.command()(stress.stress)
 app.command()(prices.prices)
 app.command()(prices.margin)
 app.command()(simulate.simulate)
