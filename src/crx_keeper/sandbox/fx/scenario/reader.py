@@ -108,6 +108,7 @@ class _Reader(Reader):
             end=self._end,
             smoothing=file.smoothing,
             chain=self._chain,
+            margin_exchanged=file.margin_exchanged,
             fund=fund,
             parties=tuple(self._parties.values()),
             agreements=tuple(agreements.values()),
@@ -140,6 +141,7 @@ class _Reader(Reader):
                         f"agreement {line.agreement!r} has other parties, or another cure window, elsewhere"
                     )
                 position = self._position(_position_table(line.position), line.parties)
+                position = replace(position, origin=f"{path}: line {line.number}")
                 added.setdefault(line.agreement, []).append(position)
         for name, positions in added.items():
             agreements[name] = replace(agreements[name], positions=(*agreements[name].positions, *positions))
@@ -205,6 +207,12 @@ class _Reader(Reader):
             )
         if not self._start < fixing < settlement:
             raise InputError("its fixing must be after the start, and its settlement after its fixing")
+        with error_context("marked_at"):
+            marked_at = None if table.marked_at is None else to_price(table.marked_at)
+        with error_context("trade_spot"):
+            trade_spot = None if table.trade_spot is None else to_price(table.trade_spot)
+        with error_context("traded_at"):
+            traded_at = None if table.traded_at is None else parse_instant(table.traded_at)
         return PositionSpec(
             pair=pair,
             long=long,
@@ -216,6 +224,9 @@ class _Reader(Reader):
             settlement=settlement,
             name=table.name,
             mirror=table.mirror,
+            marked_at=marked_at,
+            traded_at=traded_at,
+            trade_spot=trade_spot,
         )
 
     def _priced_pair(self, text: str) -> FeedInfo:

@@ -1,7 +1,7 @@
 """An FX scenario after it has been checked, with every amount and time as an integer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from crx_keeper.calendar.fx_feeds import COLLATERAL_FEEDS, PAIRS, FeedInfo
@@ -38,6 +38,14 @@ class PositionSpec:
     """The name of the earlier position that this one mirrors."""
     dealer: str | None = None
     """With `mirror`, the party that is in both legs."""
+    marked_at: int | None = None
+    """The rate up to which variation margin has already been exchanged. None leaves it to `margin_exchanged`."""
+    traded_at: int | None = None
+    """When it was traded, if that is known. A bare date is noon in New York."""
+    trade_spot: int | None = None
+    """The spot rate when it was traded, if that is known. The rest of `rate` is forward points."""
+    origin: str = field(default="", compare=False)
+    """Where a book file has it, for messages: "book.csv: line 5". Empty for a position in the scenario file."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +143,8 @@ class Scenario:
     bids: tuple[BidSpec, ...] = ()
     warnings: tuple[str, ...] = ()
     chain: ChainLimits | None = None
+    margin_exchanged: bool = False
+    """Whether the deposits already include variation margin up to the opening marks."""
 
     @property
     def feeds(self) -> dict[FeedInfo, Series]:

@@ -48,6 +48,9 @@ class PositionTable(Table, kw_only=True):
     settlement: object = None
     name: Name | None = None
     mirror: Name | None = None
+    marked_at: object = None
+    traded_at: object = None
+    trade_spot: object = None
 
 
 class AgreementTable(Table, kw_only=True):
@@ -121,6 +124,7 @@ class BidTable(Table, kw_only=True):
 class FileTable(ScenarioTable, kw_only=True):
     """The whole file."""
 
+    margin_exchanged: bool = False
     venue: VenueTable | None = None
     party: Annotated[list[PartyTable], Meta(max_length=MAX_PARTIES)] = []
     agreement: Annotated[list[AgreementTable], Meta(max_length=MAX_ROWS)] = []
