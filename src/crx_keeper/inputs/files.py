@@ -1,7 +1,10 @@
 """Reads a user's file and decodes it. All such files go through this module."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from crx_keeper.errors import InputError
 
@@ -13,14 +16,28 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path, limit_bytes: int) -> bytes:
+@contextmanager
+def open_binary(path: Path) -> Iterator[BinaryIO]:
     try:
-        with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
+        file = path.open("rb")
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+        raise unreadable(path, error) from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a path") from None
+    with file:
+        yield file
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be read: {error.strerror}")
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    with open_binary(path) as file:
+        try:
+            data = file.read(limit_bytes + 1)
+        except OSError as error:
+            raise unreadable(path, error) from None
     if len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes:,} bytes")
     return data
@@ -30,15 +47,21 @@ def read_text(path: Path, limit_bytes: int) -> str:
     return decode(read_bytes(path, limit_bytes), str(path))
 
 
+def wide_encoding(start: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that a file's first bytes show, if any."""
+    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+    # With no mark, UTF-16 shows as a zero byte in its first character.
+    if marked is None and len(start) >= 4 and 0 in start[:2]:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return marked
+
+
 def decode(data: bytes, name: str) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, and normalise the line ends.
 
     A code page is never guessed, because that could change a name.
     """
-    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    # With no mark, UTF-16 shows as a zero byte in its first character.
-    if encoding == "utf-8" and len(data) >= 4 and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    encoding = wide_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeError as error:

@@ -1,24 +1,21 @@
-"""Reads a CSV file as a spreadsheet or an export saves it: any delimiter, with titles, comments and blank rows."""
+"""Reads a table as a spreadsheet or an export saves it: CSV or a workbook, with titles, comments and blank rows."""
 
-import csv
-import io
 import re
-import zipfile
-import zlib
-from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.files import decode, read_bytes
+from crx_keeper.inputs.delimited import Rows, Splitter, looks_like_data
+from crx_keeper.inputs.text_blocks import text_blocks
+from crx_keeper.inputs.unpack import Packed, unpack
 
 MAX_BYTES = 64 * 1024 * 1024
-_DELIMITERS = ("\t", ";", "|", ",")
-_SAMPLE_LINES = 60
-# The first of `_DELIMITERS` that scores at least this fraction of the best score is used.
-_GOOD_ENOUGH = 0.6
-_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
-_ZIP_MAGIC = b"PK\3\4"
+"""The limit of `read_sheet`, which holds every row in memory."""
+MAX_STREAM_BYTES = 2 * 1024 * 1024 * 1024
+_COMMENT_LINES = 100
 
 
 class Row(NamedTuple):
@@ -39,81 +36,108 @@ class Sheet(NamedTuple):
     warnings: list[str]
 
 
+class Chunk(NamedTuple):
+    """Some of a file's rows, without comments and blank rows. They may differ in length."""
+
+    lines: Sequence[int]
+    rows: list[list[str]]
+
+
+class SheetStream:
+    """A table that is read a chunk at a time."""
+
+    def __init__(self) -> None:
+        self.delimiter = ""
+        """Empty for a workbook."""
+        self.name = ""
+        """The name of the tab, or of the file in the zip, or of the file."""
+        self.warnings: list[str] = []
+        """Complete only once the last chunk has been read."""
+        self.comments: list[Row] = []
+        """The comments in the first 100 lines, without the #. They may name the pair, or be the header."""
+        self.chunks: Iterator[Chunk] = iter(())
+        """There is at least one, and none is empty."""
+        self._rows_commented_out = 0
+        self._first_commented_out = 0
+
+    def _add_comment(self, line: int, cells: list[str]) -> None:
+        if not cells[0].startswith("#"):
+            return
+        cells = [cells[0].lstrip("#").strip(), *cells[1:]]
+        if line <= _COMMENT_LINES and any(cells):
+            self.comments.append(Row(line, cells))
+        # It may be a trade whose reference starts with #.
+        if looks_like_data(cells):
+            self._rows_commented_out += 1
+            self._first_commented_out = self._first_commented_out or line
+
+    def _chunks(self, parts: Iterable[Rows], report: Callable[[bool], None]) -> Iterator[Chunk]:
+        for lines, rows in parts:
+            report(False)
+            if rows:
+                yield Chunk(lines, rows)
+        if self._rows_commented_out:
+            self.warnings.append(
+                f"rows that start with # are left out: {self._rows_commented_out:,}, "
+                f"from line {self._first_commented_out}"
+            )
+        report(True)
+
+
 def plain_name(heading: str) -> str:
     """Reduce a heading such as `Adj Close` or `<CLOSE>` to its letters and digits, in lower case."""
     return re.sub(r"[\W_]", "", heading.lower())
 
 
-def read_sheet(path: Path) -> Sheet:
-    """Read a CSV file, or a zip that holds one."""
-    data = _unzipped(read_bytes(path, MAX_BYTES), path)
-    warnings = []
-    try:
-        text = decode(data, str(path))
-    except InputError:
-        if b"\0" in data:
-            raise
-        text = decode(data.decode("cp1252", errors="replace").encode(), str(path))
-        warnings.append("it is not UTF-8, and was read as Windows-1252")
-    text = text.replace("\u00a0", " ").replace("\u202f", " ").replace("\u200b", "").replace("\ufeff", "")
-    # A comment becomes a blank line, so that line numbers stay true.
-    lines = ["" if _is_comment(line) else line for line in text.split("\n")]
-    if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        lines[0] = ""
-        delimiter = stated[1]
-    else:
-        delimiter = _delimiter([line for line in lines[:10_000] if line.strip()][:_SAMPLE_LINES])
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for cells in reader:
-            cleaned = [cell.strip().removeprefix("'") for cell in cells]
-            if any(cleaned):
-                rows.append(Row(reader.line_num, cleaned))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    if not rows:
-        raise InputError(f"{path} is empty")
-    return Sheet(rows, delimiter, warnings)
+def read_sheet(path: Path, tab: str | None = None, encoding: str | None = None) -> Sheet:
+    """Read a whole table. `tab` chooses a tab of a workbook, or a file in a zip."""
+    with _open(path, tab, encoding, None, MAX_BYTES) as stream:
+        rows = [row for chunk in stream.chunks for row in map(Row, chunk.lines, chunk.rows)]
+    return Sheet(rows, stream.delimiter, stream.warnings)
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "```")) and not line.startswith("#N/A")
+@contextmanager
+def open_sheet(
+    path: Path,
+    tab: str | None = None,
+    encoding: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[SheetStream]:
+    """Open a table to read it in bounded memory. `progress` gets the share of the file read so far."""
+    with _open(path, tab, encoding, progress, MAX_STREAM_BYTES) as stream:
+        yield stream
 
 
-def _delimiter(lines: list[str]) -> str:
-    """Return the delimiter that gives the most lines the same number of cells.
-
-    The comma is tried last, because it may be a decimal mark.
-    """
-
-    def agreement(delimiter: str) -> int:
-        counts = Counter(re.sub(r'"[^"]*"', "", line).count(delimiter) for line in lines)
-        return max((number for count, number in counts.items() if count), default=0)
-
-    best = max(map(agreement, _DELIMITERS))
-    enough = max(best * _GOOD_ENOUGH, min(best, 2))
-    return next(delimiter for delimiter in _DELIMITERS if agreement(delimiter) >= enough)
+def tabs_of(path: Path) -> list[str]:
+    """Return the visible tabs that are not empty. A CSV file has none, nor has a pipe, which is read only once."""
+    return []
 
 
-def _unzipped(data: bytes, path: Path) -> bytes:
-    """Return the one CSV file in a zip, or the data as it is if it is not a zip."""
-    if data.startswith(_XLS_MAGIC):
-        raise InputError(f"{path} is a workbook: save it as CSV")
-    if not data.startswith(_ZIP_MAGIC):
-        return data
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
-            tables = [name for name in names if name.lower().endswith(".csv")]
-            if len(tables) != 1:
-                if any(name.endswith(".xml") for name in names):
-                    raise InputError(f"{path} is a workbook: save it as CSV")
-                raise InputError(f"{path} must hold one CSV file")
-            with archive.open(tables[0]) as file:
-                inner = file.read(MAX_BYTES + 1)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be unzipped: {error}") from None
-    if len(inner) > MAX_BYTES:
-        raise InputError(f"{path} unzips to more than the limit of {MAX_BYTES:,} bytes")
-    return inner
+@contextmanager
+def _open(
+    path: Path,
+    tab: str | None,
+    encoding: str | None,
+    progress: Callable[[float], None] | None,
+    limit_bytes: int,
+) -> Iterator[SheetStream]:
+    stream = SheetStream()
+    with unpack(path, limit_bytes, tab) as (table, tab):
+        if isinstance(table, Packed):
+            raise InputError(f"{path} is a workbook: save it as CSV")
+        if tab is not None:
+            raise InputError(f"{path} is not a workbook, so it has no tab {tab!r}: leave sheet out")
+        blocks = text_blocks(table.source.read, path, encoding, stream.warnings)
+        parts = Splitter(blocks, path, stream._add_comment)
+        stream.name, stream.delimiter, share_read = table.name, parts.delimiter, table.share_read
+
+        def report(is_done: bool) -> None:
+            if progress:
+                progress(1.0 if is_done else share_read())
+
+        chunks = stream._chunks(parts, report)
+        first = next(chunks, None)
+        if first is None:
+            raise InputError(f"{path} is empty")
+        stream.chunks = chain([first], chunks)
+        yield stream
