@@ -21,12 +21,13 @@ async def deploy_venue(
     keeper: str,
     params: Params | None = None,
     protections: Protections | None = None,
+    facets: Sequence[str] = binding.FACETS,
 ) -> Deployment:
     """Deploy the venue and list its pairs. `account` becomes the operator, and `keeper` gets its roles."""
     feed_ids = [feed.feed_id for feed in COLLATERAL_FEEDS]
     symbols = [text_word(feed.symbol) for feed in COLLATERAL_FEEDS]
     address, block = await create_router(
-        account, binding.ROUTER, binding.FACETS, pyth, tokens, feed_ids, symbols, params or Params()
+        account, binding.ROUTER, facets, pyth, tokens, feed_ids, symbols, params or Params()
     )
 
     abi = binding.interface()

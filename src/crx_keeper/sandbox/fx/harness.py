@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from crx_keeper.calendar.fx_feeds import COLLATERAL_FEEDS, FeedInfo
 from crx_keeper.calendar.schedule import Schedule
+from crx_keeper.chain.abi.interface import Interface
 from crx_keeper.chain.deployment import CallReverted, send_batch
 from crx_keeper.chain.fx import binding
 from crx_keeper.chain.fx.deployment import deploy_venue
@@ -17,20 +18,30 @@ from crx_keeper.sandbox.harness import ContractCall, Harness, deploy_dependencie
 from crx_keeper.sandbox.prices.mock_pyth import Print
 
 _DEALS_AT_ONCE = 30
+_OPENING_FACET = "Opening"
 _ANY_MOVE = ExpectedState(turnover=EMPTY, tolerance=2**200, price_tolerance=0)
 
 
+class Exchanged(NamedTuple):
+    """Variation margin that side 1 of an agreement paid to side 0 before the book was opened."""
+
+    agreement: int
+    amount: int
+
+
 class Deal(NamedTuple):
-    """An agreement to open, or a position to bind."""
+    """An agreement to open, a position to bind, or margin to count as exchanged."""
 
     parties: tuple[str, str]
-    what: Terms | Position
+    what: Terms | Position | Exchanged
     label: str = "a deal"
     mirror: tuple[str, int] | None = None
     """For one of two mirrored legs: the dealer, and the number of the first leg, or 0 if this is it."""
 
     @property
     def call(self) -> ContractCall:
+        if isinstance(self.what, Exchanged):
+            return ("recordPaid", *self.what)
         if self.mirror is not None:
             return ("bindMirror", self.what, *self.mirror)
         return ("open" if isinstance(self.what, Terms) else "bind", self.what)
@@ -63,11 +74,25 @@ class FxHarness(Harness):
         pairs: Sequence[FeedInfo],
         params: Params | None = None,
         protections: Protections | None = None,
+        *,
+        running_trades: bool = False,
     ) -> Self:
-        """Deploy a venue that lists `pairs`. The operator gets every role that the fleet needs."""
+        """Deploy a venue that lists `pairs`. The operator gets every role that the fleet needs.
+
+        With `running_trades` it binds at any rate and takes `Exchanged` deals, until `end_opening`.
+        """
         account, pyth, tokens = await deploy_dependencies(node, operator, len(TOKENS))
-        deployment = await deploy_venue(account, pyth, tokens, pairs, operator, params, protections)
-        return cls(node, operator, deployment, binding.interface(), (*COLLATERAL_FEEDS, *pairs))
+        facets = (*binding.FACETS, _OPENING_FACET) if running_trades else binding.FACETS
+        deployment = await deploy_venue(account, pyth, tokens, pairs, operator, params, protections, facets)
+        abi = Interface(binding.ROUTER, *facets) if running_trades else binding.interface()
+        harness = cls(node, operator, deployment, abi, (*COLLATERAL_FEEDS, *pairs))
+        if running_trades:
+            await harness.call(operator, ("beginOpening",))
+        return harness
+
+    async def end_opening(self, params: Params) -> None:
+        """Make a venue that was built for running trades an ordinary one, for good."""
+        await self.call(self.operator, ("endOpening", params.rate_band_bps))
 
     async def publish_sessions(self, schedules: Mapping[str, Schedule], now: int, days: int = 14) -> None:
         horizon = now + days * DAY
@@ -88,6 +113,8 @@ class FxHarness(Harness):
             caller = run.callers[0]
             consents: dict[str, list[ContractCall]] = {}
             for calldata, deal in run.deals.items():
+                if isinstance(deal.what, Exchanged):
+                    continue
                 first, second = deal.parties
                 consenter = second if caller == first else first
                 consents.setdefault(consenter, []).append(("consent", _digest(calldata), MAX_TIME))

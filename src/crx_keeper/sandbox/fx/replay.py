@@ -61,6 +61,7 @@ class FxScript(BaseScript[Book, Event]):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, timeline_of(scenario), scenario.feed_outages)
+        self._has_begun = False
 
     async def open(self, node: Node, operator: str) -> VenueConfig:
         # The book is opened before any feed's outage begins.
@@ -69,7 +70,12 @@ class FxScript(BaseScript[Book, Event]):
 
     def note(self, event: Event, time: int, book: Book) -> None:
         self.timeline.events.append((time, event))
-        super().note(event, time, book)
+        if self._has_begun:  # margin that was exchanged before the start is no payment of this replay
+            super().note(event, time, book)
+
+    def begin(self, book: Book) -> None:
+        self._has_begun = True
+        super().begin(book)
 
     async def act(self, event: PartyEvent, book: Book, now: int) -> None:
         harness = self._harness

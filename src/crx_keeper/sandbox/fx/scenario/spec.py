@@ -47,6 +47,12 @@ class PositionSpec:
     origin: str = field(default="", compare=False)
     """Where a book file has it, for messages: "book.csv: line 5". Empty for a position in the scenario file."""
 
+    def margin_bps(self, parties: tuple[str, str]) -> tuple[int, int]:
+        """Return the margin rates in the order of its agreement's parties."""
+        if self.long == parties[0]:
+            return self.im_long_bps, self.im_short_bps
+        return self.im_short_bps, self.im_long_bps
+
 
 @dataclass(frozen=True)
 class AgreementSpec:
