@@ -7,6 +7,7 @@ from decimal import Decimal
 import pytest
 from eth_account import Account
 
+from crx_keeper.calendar.value_dates import convention_of, trade_date_at
 from crx_keeper.chain.tx.key_lock import lock_key
 from crx_keeper.client import Refused, open_client, state
 from crx_keeper.client.fx import funds
@@ -219,6 +220,19 @@ def test_each_side_gets_its_own_terms(desk):
     assert f"bob ({BOB}) buys $1,000 of USD/CHF at 0.9 from alice" in said
     [held] = desk.venue.book.agreements[1].positions
     assert (held.position.long, held.position.margin_bps, held.position.rate) == (1, (300, 500), wad(0.9))
+
+
+def test_a_tenor_takes_the_markets_dates_and_says_if_they_are_provisional(desk):
+    agree(desk)
+    offer = POSITION.removesuffix(" --fixing 90d")
+    assert not desk.json("alice", f"{offer} --tenor 1M --dry-run")["provisional"]
+    assert desk.json("alice", f"{offer} --tenor 5Y --dry-run")["provisional"]
+    for flags in ("", "--fixing 18M", "--fixing 2Y", "--tenor 2Y --settlement 1d"):
+        assert "--tenor" in desk.refused("alice", f"{offer} {flags}", status=2)
+    assert "The dates are provisional" in desk.run("alice", f"{offer} --tenor 5Y")
+    desk.run("bob", "accept offer.json")
+    dates = convention_of("USD/MXN").dates(trade_date_at(desk.venue.clock.time), "5Y")
+    assert iso(desk.venue.book.agreements[1].next_fixing).startswith(str(dates.fixing))
 
 
 def test_mirrors(desk):

@@ -1,8 +1,12 @@
-"""Spot, fixing and settlement dates, by market convention."""
+"""Spot, fixing and settlement dates, by market convention.
+
+`convention_of(pair)` works out the dates. Past the published holidays it uses projected ones, so ask
+`is_provisional` or `provisional_note` before you show a date.
+"""
 
 import re
 from calendar import monthrange
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
@@ -53,10 +57,7 @@ def _month_end(day: date, is_open: IsOpen) -> date:
 
 
 def modified_following(day: date, is_open: IsOpen) -> date:
-    """Roll forward to a business day, or back if that would leave the month.
-
-    It never looks beyond the month, because the next year's holidays may be unknown.
-    """
+    """Roll forward to a business day, or back if that would leave the month."""
     last = _month_end(day, is_open)
     return last if day >= last else roll(day, is_open)
 
@@ -90,7 +91,15 @@ class Convention:
         return add_days(between, 1, self.both)
 
     def fixing(self, settlement: date) -> date:
-        return add_days(settlement, -self.lag, self.both if self.new_york_counts_for_fixing else self.local)
+        """Return the fixing date of a value date."""
+        return add_days(settlement, -self.lag, self._counts_for_fixing)
+
+    def settlement(self, fixing: date) -> date:
+        """Return the value date of a fixing date: the same lag forward, and on to a day when both centres are open."""
+        return roll(add_days(fixing, self.lag, self._counts_for_fixing), self.both)
+
+    def _counts_for_fixing(self, day: date) -> bool:
+        return self.both(day) if self.new_york_counts_for_fixing else self.local(day)
 
     def dates(self, trade: date, tenor: str) -> Dates:
         """Return the dates of a forward. The tenor counts from spot: SP, 3D, 1W, 1M or 1Y."""
@@ -99,7 +108,7 @@ class Convention:
             text = "0D"
         match = re.fullmatch(r"([0-9]{1,3}) ?([DWMY])", text)
         if match is None:
-            raise InputError(f"{tenor[:20]!r} is not a tenor such as SP, 3D, 1W, 1M or 1Y")
+            raise InputError(f"{tenor[:20]!r} is not a tenor such as SP, 3D, 1W, 18M or 5Y")
         count, unit = int(match[1]), match[2]
         self.both(trade)  # raises if that year's holidays are unknown
         spot = self.spot(trade)
@@ -122,3 +131,23 @@ def convention_of(pair: str, overrides: Mapping[str, Override] | None = None) ->
         new_york_counts_for_spot=currency in _NEW_YORK_COUNTS_FOR_SPOT,
         new_york_counts_for_fixing=currency in _NEW_YORK_COUNTS_FOR_FIXING,
     )
+
+
+def is_provisional(pair: str, day: date, overrides: Mapping[str, Override] | None = None) -> bool:
+    """Return whether a date of the pair rests on holidays that are projected or estimated, in either centre."""
+    return provisional_note(pair, [day], overrides) is not None
+
+
+def provisional_note(
+    pair: str, days: Iterable[date], overrides: Mapping[str, Override] | None = None
+) -> str | None:
+    """Return a clause that says whose holidays make any of the days provisional, or None if none is."""
+    centres = {currency: Centre(currency, overrides) for currency in (pair.removeprefix("USD/"), "USD")}
+    doubts = [
+        (name, day.year) for day in days for name, centre in centres.items() if centre.is_provisional(day)
+    ]
+    if not doubts:
+        return None
+    currencies = " and ".join(dict.fromkeys(name for name, _ in doubts))
+    years = ", ".join(map(str, sorted({year for _, year in doubts})))
+    return f"the holidays of {currencies} in {years} are projected, and may change"

@@ -12,6 +12,11 @@ from crx_keeper.errors import InputError
 
 app = typer.Typer(help="Show when markets are open, and a forward's dates.", no_args_is_help=True)
 
+Holidays = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", envvar="CRX_KEEPER_HOLIDAYS", help="Your holiday overrides, in TOML."),
+]
+
 _SLOT_SECONDS = 7200
 _SLOTS_A_DAY = 12
 _SLOT_MARKS = {0: ".", _SLOT_SECONDS: "#"}
@@ -64,19 +69,17 @@ def session(
 @app.command()
 def dates(
     pair: Annotated[str, typer.Argument(metavar="PAIR", help="Such as USD/INR.")],
-    tenor: Annotated[str, typer.Option(help="The time from spot: SP, 3D, 1W, 1M, 1Y.")] = "1M",
+    tenor: Annotated[str, typer.Option(help="The time from spot: SP, 3D, 1W, 1M, 18M, 5Y.")] = "1M",
     trade_date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="By default, today's trade date.")
     ] = None,
-    holidays: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", envvar="CRX_KEEPER_HOLIDAYS", help="Your holiday overrides, in TOML."),
-    ] = None,
+    holidays: Holidays = None,
     as_json: Json = False,
 ) -> None:
     """Work out a forward's spot, fixing and settlement dates.
 
-    It follows the pair's lags and holiday centres, Modified Following, and the month-end rule.
+    It follows the pair's lags and holiday centres, Modified Following, and the month-end rule. Past the
+    published holidays it projects them, and says that the dates are provisional.
 
     \b
     Example:
@@ -84,16 +87,20 @@ def dates(
     """
     from crx_keeper.calendar.fx_feeds import pair_named
     from crx_keeper.calendar.holidays import load_overrides
-    from crx_keeper.calendar.value_dates import convention_of, trade_date_at
+    from crx_keeper.calendar.value_dates import convention_of, provisional_note, trade_date_at
     from crx_keeper.clock import WallClock
 
     traded = _date("--trade-date", trade_date) if trade_date else trade_date_at(WallClock().now())
-    convention = convention_of(pair_named(pair).symbol, load_overrides(holidays) if holidays else None)
-    days = {"trade": traded, **convention.dates(traded, tenor)._asdict()}
+    symbol, overrides = pair_named(pair).symbol, load_overrides(holidays) if holidays else None
+    worked_out = convention_of(symbol, overrides).dates(traded, tenor)
+    days = {"trade": traded, **worked_out._asdict()}
+    doubt = provisional_note(symbol, worked_out, overrides)
     if as_json:
-        print(json.dumps({name: str(day) for name, day in days.items()}))
-    else:
-        print("\n".join(f"{name:12}{day:%a} {day}" for name, day in days.items()))
+        print(json.dumps({**{name: str(day) for name, day in days.items()}, "provisional": bool(doubt)}))
+        return
+    print("\n".join(f"{name:12}{day:%a} {day}" for name, day in days.items()))
+    if doubt:
+        print(f"\nThese dates are provisional: {doubt}.\nTo confirm a year, set known_through in --holidays.")
 
 
 @app.command()

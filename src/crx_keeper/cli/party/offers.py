@@ -1,11 +1,14 @@
 """`party offer` and `party accept`."""
 
 import json
+import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from crx_keeper.cli.calendar import Holidays
 from crx_keeper.cli.party.arguments import Agreement, Side, number
 from crx_keeper.cli.transactions import Job, Session, reads, sends
 from crx_keeper.errors import InputError
@@ -13,6 +16,7 @@ from crx_keeper.errors import InputError
 if TYPE_CHECKING:
     from crx_keeper.client import FxClient
     from crx_keeper.client.fx.deals import Deal
+    from crx_keeper.client.requests import Request
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -32,7 +36,40 @@ TheirMargin = Annotated[
 ]
 
 
-def _offer(session: Session, build: "Job[FxClient, Deal]", expires: str, out: Path) -> None:
+class _Term(NamedTuple):
+    """When a position fixes and settles, and why that is provisional if it is."""
+
+    fixing: str
+    settlement: str
+    doubt: str | None = None
+
+
+def _term_of(tenor: str, pair: str, now: int, holidays: Path | None) -> _Term:
+    """Return a tenor's market dates, at noon in New York, when every pair's market is open."""
+    from datetime import datetime, time
+    from zoneinfo import ZoneInfo
+
+    from crx_keeper.calendar.fx_feeds import pair_named
+    from crx_keeper.calendar.holidays import load_overrides
+    from crx_keeper.calendar.value_dates import convention_of, provisional_note, trade_date_at
+
+    symbol, overrides = pair_named(pair).symbol, load_overrides(holidays) if holidays else None
+    dates = convention_of(symbol, overrides).dates(trade_date_at(now), tenor)
+    noon = time(12, tzinfo=ZoneInfo("America/New_York"))
+    return _Term(
+        datetime.combine(dates.fixing, noon).isoformat(),
+        datetime.combine(dates.settlement, noon).isoformat(),
+        provisional_note(symbol, dates, overrides),
+    )
+
+
+def _offer(
+    session: Session,
+    build: "Job[FxClient, Deal]",
+    expires: str,
+    out: Path,
+    annotate: "Callable[[Request], Request] | None" = None,
+) -> None:
     """Record the consent. The file is written just before, so that no consent is ever without its file."""
     import inspect
     from dataclasses import replace
@@ -44,6 +81,8 @@ def _offer(session: Session, build: "Job[FxClient, Deal]", expires: str, out: Pa
     async def run(client: "FxClient") -> None:
         deal = build(client)
         request, made = await offers.offer(client, await deal if inspect.isawaitable(deal) else deal, expires)
+        if annotate:
+            request = annotate(request)
         if not session.dry_run:
             await _check_replaceable(client, out)
             note = f"The offer is in {out}. The other side runs: crx-keeper party accept {out}"
@@ -138,12 +177,20 @@ def position(
     notional: Annotated[str, typer.Argument(metavar="NOTIONAL", help="The dollars that you buy or sell.")],
     pair: Annotated[str, typer.Argument(metavar="PAIR", help="Such as USD/MXN.")],
     margin: Margin,
-    fixing: Annotated[str, typer.Option(metavar="WHEN", help="An instant, or a duration such as 90d.")],
+    fixing: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="An instant, or a duration such as 90d.")
+    ] = None,
+    tenor: Annotated[
+        str | None,
+        typer.Option(help="In place of --fixing: the market's dates for a tenor such as 1M or 2Y."),
+    ] = None,
+    holidays: Holidays = None,
     rate: Annotated[str | None, typer.Option(metavar="PRICE", help="By default, the market's now.")] = None,
     their_margin: TheirMargin = None,
     settlement: Annotated[
-        str, typer.Option(metavar="WHEN", help="An instant, or a duration from the fixing.")
-    ] = "2d",
+        str | None,
+        typer.Option(metavar="WHEN", help="An instant, or a duration from the fixing. By default, 2d."),
+    ] = None,
     dealer: Annotated[
         str | None, typer.Option(metavar="PARTY", help="Make it the first of this side's two mirrored legs.")
     ] = None,
@@ -157,9 +204,31 @@ def position(
       crx-keeper party offer position 1 buy 1000000 USD/MXN --rate 20 --margin 2% \\
           --fixing 90d --key-file alice.key
     """
+    from dataclasses import replace
+
     from crx_keeper.client.fx import offers
 
+    if tenor is not None and (fixing is not None or settlement is not None):
+        raise InputError("--tenor sets both dates: leave out --fixing and --settlement")
+    if tenor is None and fixing is None:
+        raise InputError("give --tenor, such as 3M, or --fixing")
+    if fixing is not None and re.fullmatch(r"[0-9]+ ?[MWwYy]", fixing.strip()):
+        raise InputError(
+            f"--fixing takes no weeks or years, and M could be months or minutes: give --tenor {fixing} "
+            "for the market's dates, or write days, as in 90d"
+        )
+    term = _Term(fixing or "", "2d" if settlement is None else settlement)
+
+    def annotate(request: "Request") -> "Request":
+        notes = request.notes
+        if term.doubt:
+            notes += (f"The dates are provisional: {term.doubt}. The position keeps them even so.",)
+        return replace(request, notes=notes, figures={**request.figures, "provisional": bool(term.doubt)})
+
     async def build(client: "FxClient") -> "Deal":
+        nonlocal term
+        if tenor is not None:
+            term = _term_of(tenor, pair, client.now, holidays)
         return await offers.new_position(
             client,
             agreement,
@@ -167,14 +236,14 @@ def position(
             notional,
             pair,
             margin=margin,
-            fixing=fixing,
+            fixing=term.fixing,
             rate=rate,
             their_margin=their_margin,
-            settlement=settlement,
+            settlement=term.settlement,
             dealer=dealer,
         )
 
-    _offer(session, build, expires, out)
+    _offer(session, build, expires, out, annotate)
 
 
 @app.command()
