@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.delimited import Rows, Splitter, looks_like_data
+from crx_keeper.inputs.files import is_regular_file
 from crx_keeper.inputs.text_blocks import text_blocks
-from crx_keeper.inputs.unpack import Packed, unpack
+from crx_keeper.inputs.unpack import Packed, SeveralFiles, unpack
 
 MAX_BYTES = 64 * 1024 * 1024
 """The limit of `read_sheet`, which holds every row in memory."""
@@ -110,6 +111,13 @@ def open_sheet(
 
 def tabs_of(path: Path) -> list[str]:
     """Return the visible tabs that are not empty. A CSV file has none, nor has a pipe, which is read only once."""
+    if not is_regular_file(path):
+        return []
+    with suppress(SeveralFiles), unpack(path, MAX_STREAM_BYTES, None) as (table, _):
+        if isinstance(table, Packed):
+            from crx_keeper.inputs.workbook import filled_tabs
+
+            return filled_tabs(table, path)
     return []
 
 
@@ -123,13 +131,20 @@ def _open(
 ) -> Iterator[SheetStream]:
     stream = SheetStream()
     with unpack(path, limit_bytes, tab) as (table, tab):
+        parts: Iterable[Rows]
         if isinstance(table, Packed):
-            raise InputError(f"{path} is a workbook: save it as CSV")
-        if tab is not None:
+            from crx_keeper.inputs.workbook import Tab  # its libraries are slow to import
+
+            parts = chosen = Tab(table, path, tab, limit_bytes, stream._add_comment, stream.warnings)
+            stream.name, share_read = chosen.name, chosen.share_read
+            place = f"{path}, tab {chosen.name!r}"
+        elif tab is not None:
             raise InputError(f"{path} is not a workbook, so it has no tab {tab!r}: leave sheet out")
-        blocks = text_blocks(table.source.read, path, encoding, stream.warnings)
-        parts = Splitter(blocks, path, stream._add_comment)
-        stream.name, stream.delimiter, share_read = table.name, parts.delimiter, table.share_read
+        else:
+            blocks = text_blocks(table.source.read, path, encoding, stream.warnings)
+            parts = splitter = Splitter(blocks, path, stream._add_comment)
+            stream.name, stream.delimiter, share_read = table.name, splitter.delimiter, table.share_read
+            place = str(path)
 
         def report(is_done: bool) -> None:
             if progress:
@@ -138,6 +153,6 @@ def _open(
         chunks = stream._chunks(parts, report)
         first = next(chunks, None)
         if first is None:
-            raise InputError(f"{path} is empty")
+            raise InputError(f"{place} is empty")
         stream.chunks = chain([first], chunks)
         yield stream

@@ -1,0 +1,170 @@
+"""Reads the cells of an .xlsx or .xlsm file.
+
+openpyxl interprets formats, dates and references. Its reader is not used, because in bounded memory it shows
+neither hidden rows, merged cells nor formulas that lack a value, and it does not open strict files.
+"""
+
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from openpyxl.styles.numbers import BUILTIN_FORMATS
+from openpyxl.utils.cell import column_index_from_string, get_column_letter
+from openpyxl.utils.escape import unescape
+
+from crx_keeper.errors import InputError
+from crx_keeper.inputs.workbook_cells import (
+    MAX_MERGES,
+    Merge,
+    NotCalculated,
+    TabRow,
+    iso_text,
+    number_text,
+    text_of,
+    writer_for,
+)
+from crx_keeper.inputs.xlsx_parts import MAX_PART_BYTES, MAX_TAB_BYTES, Parts, local_name
+
+_TRUE = ("1", "true")
+_MAX_ROWS = 1_048_576
+_MAX_STRINGS = 5_000_000
+_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})["']""")
+_MERGE_BYTES = 100
+_SAVE = "open it, and save it as .xlsx or CSV"
+
+
+class Xlsx:
+    """A workbook in the format of Excel 2007 and later."""
+
+    def __init__(self, archive: zipfile.ZipFile, path: Path) -> None:
+        self._path = path
+        self._parts = parts = Parts(archive, path)
+        if "content.xml" in parts:
+            raise InputError(f"{path} is an OpenDocument file (.ods): {_SAVE}")
+        main = dict(parts.links("").values())["officeDocument"]
+        if main.endswith(".bin"):
+            raise InputError(f"{path} is a binary workbook (.xlsb): {_SAVE}")
+        book = parts.whole(main)
+        if local_name(book.tag) != "workbook":
+            raise InputError(f"{path} is an Office document, but not a workbook")
+        links = parts.links(main)
+        self._shared = dict(links.values())
+        self._is_1904 = any(each.get("date1904") in _TRUE for each in book.iterfind("{*}workbookPr"))
+        # A program that cannot calculate may store 0 for each formula, and ask the spreadsheet to do it.
+        self._zero_is_stand_in = any(
+            each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr")
+        )
+        self.tabs: dict[str, bool] = {}
+        self._part_of: dict[str, str] = {}
+        for tab in book.iterfind("{*}sheets/{*}sheet"):
+            link = next((value for key, value in tab.items() if local_name(key) == "id"), "")
+            if link and links[link][0] == "worksheet":  # not a chart or a macro
+                name = unescape(tab.attrib["name"])
+                self.tabs[name] = tab.get("state", "visible") == "visible"
+                self._part_of[name] = links[link][1]
+        self._share = 0.0
+
+    def share_read(self) -> float:
+        return self._share
+
+    def merges(self, tab: str) -> list[Merge]:
+        """Return the merged ranges. They are stored after the rows, so the bytes are searched beforehand."""
+        found: set[tuple[bytes, bytes, bytes, bytes]] = set()
+        tail = b""
+        for block in self._parts.blocks(self._part_of[tab], MAX_TAB_BYTES):
+            found.update(_MERGE.findall(tail + block))
+            tail = block[-_MERGE_BYTES:]
+            if len(found) > MAX_MERGES:
+                break
+        return [
+            Merge(int(top), int(bottom), _column(left.decode()), _column(right.decode()))
+            for left, top, right, bottom in found
+        ]
+
+    def rows(self, tab: str) -> Iterator[TabRow]:
+        """Yield the rows. The size that the tab states is ignored, because it is often wrong."""
+        part, number = self._part_of[tab], 0
+        for rows, size in self._parts.children(part, "sheetData", MAX_TAB_BYTES):
+            self._share = size / self._parts.size(part)
+            namespace = rows[0].tag.removesuffix("row")
+            for row in rows:
+                previous, number = number, int(row.get("r") or number + 1)
+                if not previous < number <= _MAX_ROWS:
+                    raise ValueError(f"row {number} follows row {previous}")
+                if len(row) and (cells := self._cells(row, number, namespace)):
+                    yield number, cells, row.get("hidden") in _TRUE
+
+    def _cells(self, row: Element, number: int, namespace: str) -> list[str]:
+        value_tag, formula_tag, writers = namespace + "v", namespace + "f", self._writers
+        cells: list[str] = []
+        column = -1
+        for cell in row:
+            reference = cell.get("r")
+            column = _column(reference.rstrip("0123456789")) if reference else column + 1
+            if not len(cell):
+                continue
+            kind, value = cell.get("t", "n"), cell.findtext(value_tag)
+            is_doubtful = not value or (value == "0" and self._zero_is_stand_in)
+            if is_doubtful and cell.find(formula_tag) is not None and (kind, value) != ("str", ""):
+                raise NotCalculated(f"{get_column_letter(column + 1)}{number}")
+            if kind == "n" and value:
+                text = writers.get(cell.get("s", "0"), number_text)(float(value))
+            else:
+                text = self._text(cell, kind, value or "")
+            if not text:
+                continue
+            if column != len(cells):
+                if column < len(cells):
+                    raise ValueError(f"the cells of row {number} are out of order")
+                cells += [""] * (column - len(cells))
+            cells.append(text)
+        return cells
+
+    def _text(self, cell: Element, kind: str, value: str) -> str:
+        if not value:
+            inline = cell.find("{*}is")
+            return "" if inline is None else _string(inline)
+        if kind == "s":
+            return self._strings[int(value)]
+        if kind == "b":
+            return "TRUE" if value in _TRUE else "FALSE"
+        return iso_text(value) if kind == "d" else text_of(unescape(value))
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        strings: list[str] = []
+        for items, _ in self._parts.children(self._shared["sharedStrings"], "sst", MAX_PART_BYTES):
+            strings += map(_string, items)
+            if len(strings) > _MAX_STRINGS:
+                raise InputError(f"{self._path} has more than the limit of {_MAX_STRINGS:,} different texts")
+        return strings
+
+    @cached_property
+    def _writers(self) -> dict[str, Callable[[float], str]]:
+        """The function that writes a number, for each style."""
+        if "styles" not in self._shared:
+            return {}
+        styles = self._parts.whole(self._shared["styles"])
+        codes = dict(BUILTIN_FORMATS)
+        for each in styles.iterfind("{*}numFmts/{*}numFmt"):
+            codes[int(each.attrib["numFmtId"])] = each.get("formatCode", "")
+        used = [int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf")]
+        writers = {
+            format_id: writer_for(format_id, codes.get(format_id), self._is_1904) for format_id in set(used)
+        }
+        return {str(index): writers[format_id] for index, format_id in enumerate(used)}
+
+
+@cache
+def _column(letters: str) -> int:
+    return column_index_from_string(letters) - 1
+
+
+def _string(item: Element) -> str:
+    """Return a text, which may be in runs with different fonts. Its phonetic guide is left out."""
+    pieces = (piece for child in item for piece in (child if child.tag.endswith("}r") else (child,)))
+    text = "".join(piece.text or "" for piece in pieces if piece.tag.endswith("}t"))
+    return text_of(unescape(text) if "_x" in text else text)
