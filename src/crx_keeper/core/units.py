@@ -1,5 +1,6 @@
 """The venue's units and numbering. Dollars have 6 decimals, and prices 18."""
 
+from decimal import Decimal
 from enum import IntEnum, IntFlag
 from typing import Final
 
@@ -95,8 +96,25 @@ def price_text(price: int) -> str:
     return decimal_text(price, 18)
 
 
+def nearest_dollar(amount: int) -> int:
+    """Round an amount to whole dollars. A half goes away from zero."""
+    rounded = (abs(amount) + DOLLAR // 2) // DOLLAR * DOLLAR
+    return -rounded if amount < 0 else rounded
+
+
 def money(amount: int) -> str:
     """Format an amount to the nearest dollar, with thousands separators."""
-    rounded = (abs(amount) + DOLLAR // 2) // DOLLAR
-    sign = "-" if amount < 0 and rounded else ""
-    return f"{sign}{rounded:,}"
+    return f"{nearest_dollar(amount) // DOLLAR:,}"
+
+
+def money_with_unit(amount: int) -> str:
+    """Format an amount to the nearest dollar: $1,250 or -$1,250."""
+    return f"{'-' if nearest_dollar(amount) < 0 else ''}${money(abs(amount))}"
+
+
+def number_text(value: Decimal | float, decimals: int = 0, *, signed: bool = False) -> str:
+    """Round a number for display, with thousands separators. What rounds to zero has no sign."""
+    digits = f"{abs(value):,.{decimals}f}"
+    if not digits.strip("0."):
+        return digits
+    return f"-{digits}" if value < 0 else f"{'+' if signed else ''}{digits}"

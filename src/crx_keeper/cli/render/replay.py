@@ -1,15 +1,15 @@
 """Prints the result of a replay or a stress test."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 from rich.text import Text
 
 from crx_keeper.cli.render.tables import console, show_table
 from crx_keeper.clock import format_minute
-from crx_keeper.core.units import WAD
+from crx_keeper.core.units import WAD, number_text
 from crx_keeper.sandbox.prices.price_series import ScenarioPrices
 from crx_keeper.sandbox.replay.timeline import Line, Summary
+from crx_keeper.sandbox.replay.totals import shortened
 
 _STYLES = {"good": "green", "calm": "cyan", "warn": "yellow", "bad": "red", "price": "dim"}
 _MAX_PRICES = 20
@@ -26,14 +26,11 @@ def show_summary(title: str, summary: Summary, scenario: ScenarioPrices | None =
     rows = [
         (format_minute(line.time), line.who, Text(line.what, _STYLES[line.tone]), line.why) for line in lines
     ]
-    _show("Timeline", ("UTC", "Who", "What", "Why"), rows)
-    for table in summary.tables:
-        _show(table.title, table.columns, table.rows)
-
-
-def _show(title: str, columns: Sequence[str], rows: Sequence[Sequence[str | Text]]) -> None:
     more = f" (the first {_MAX_ROWS} of {len(rows):,}: --json has all)" if len(rows) > _MAX_ROWS else ""
-    show_table(title + more, columns, rows[:_MAX_ROWS])
+    if rows:
+        show_table(f"Timeline{more}", ("UTC", "Who", "What", "Why"), rows[:_MAX_ROWS])
+    for table in summary.tables:
+        show_table(*shortened(table, _MAX_ROWS))
 
 
 def _largest_moves(scenario: ScenarioPrices) -> list[Line]:
@@ -45,6 +42,12 @@ def _largest_moves(scenario: ScenarioPrices) -> list[Line]:
     ]
     moves.sort(key=lambda move: -abs(move[0]))
     return [
-        Line(time=at, who=name, what="price", tone="price", why=f"{price / WAD:.6g} ({percent:+.2f}%)")
+        Line(
+            time=at,
+            who=name,
+            what="price",
+            tone="price",
+            why=f"{price / WAD:.6g} ({number_text(percent, 2, signed=True)}%)",
+        )
         for percent, at, name, price in moves[:_MAX_PRICES]
     ]

@@ -31,7 +31,7 @@ from crx_keeper.sandbox.replay.timeline import Summary
 def timeline_of(scenario: Scenario) -> Timeline:
     """Return an empty timeline that knows the names of a scenario's parties and agreements."""
     names = {address_of(party.name): party.name for party in scenario.parties}
-    return Timeline(names, lambda number: scenario.agreements[number - 1].name)
+    return Timeline(names, lambda number: scenario.agreements[number - 1].name, scenario)
 
 
 def replay(scenario: Scenario, observer: Observer | None = None) -> Timeline:

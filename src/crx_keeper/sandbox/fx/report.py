@@ -1,7 +1,7 @@
 """A replay of the FX venue as one page of HTML."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from heapq import merge
 from itertools import groupby
 from operator import itemgetter
@@ -13,15 +13,25 @@ from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.apply import apply
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.records import Mark
-from crx_keeper.core.units import BPS, DOLLAR, money
+from crx_keeper.core.units import BPS, DOLLAR
 from crx_keeper.keepers.fx.common.account_health import exposure_of
 from crx_keeper.sandbox.fx import summary
 from crx_keeper.sandbox.fx.scenario.spec import Scenario
 from crx_keeper.sandbox.fx.timeline import Timeline
 from crx_keeper.sandbox.prices.price_series import PriceSeries
 from crx_keeper.sandbox.replay.charts import Frame, Html, legend, table, tag
-from crx_keeper.sandbox.replay.report import MOST_CHARTS, chain_sections, downtime, report_page, section
-from crx_keeper.sandbox.replay.timeline import timeline_lines
+from crx_keeper.sandbox.replay.report import (
+    MOST_CHARTS,
+    MOST_LINES,
+    account_charts,
+    chain_sections,
+    downtime,
+    report_page,
+    section,
+    titled,
+)
+from crx_keeper.sandbox.replay.timeline import Table, timeline_lines
+from crx_keeper.sandbox.replay.totals import TotalRow, money_column, shortened, with_total
 
 _Side = tuple[int, str]
 """An agreement's number, and the address of one of its parties."""
@@ -38,17 +48,16 @@ class Sample(NamedTuple):
 
 def report(scenario: Scenario, timeline: Timeline) -> str:
     """Return the report of a finished replay, in HTML."""
-    unpaid = [(name, money(end.unpaid)) for name, end in timeline.parties.items() if end.unpaid]
     results = summary.summarise(timeline)
+    opening = timeline.opening.tables() if timeline.opening else []
     return report_page(
         scenario,
         results,
         _margin_charts(scenario, timeline),
         *chain_sections(timeline.chain),
-        tag("h2", "Waterfalls"),
-        *(list(_waterfalls(timeline)) or [tag("p", "No waterfall ran.")]),
-        tag("h2", "Left unpaid"),
-        table(("Creditor", ">Unpaid"), unpaid) if unpaid else tag("p", "No one was left unpaid."),
+        *(part for each in opening for part in section(each)),
+        *_waterfalls(timeline),
+        *_unpaid(timeline),
         *section(results.tables[-1]),
     )
 
@@ -81,11 +90,8 @@ def _margin_charts(scenario: Scenario, timeline: Timeline) -> list[Html]:
         ]
         marks = timeline_lines(entries, summary.PHRASES)
         charts.append(frame.chart(f"{name}, in {agreement}", lines, outages, marks))
-    chart_legend = legend(("cover", "Cover"), ("required", "Required margin"), ("floor", "Floor"))
-    parts = [chart_legend, tag("div", *charts, class_="charts")]
-    if len(sides) > MOST_CHARTS:
-        parts.append(tag("p", f"These are the worst {MOST_CHARTS} of {len(sides)}."))
-    return parts
+    meanings = [("cover", "Cover"), ("required", "Required margin"), ("floor", "Floor")]
+    return account_charts(scenario, meanings, charts, len(sides))
 
 
 def _samples(scenario: Scenario, timeline: Timeline, sides: list[_Side]) -> dict[_Side, list[Sample]]:
@@ -127,18 +133,31 @@ def _samples(scenario: Scenario, timeline: Timeline, sides: list[_Side]) -> dict
     return samples
 
 
-def _waterfalls(timeline: Timeline) -> Iterator[Html]:
-    for party, claims in summary.waterfalls(timeline):
-        tranches = [(name, summary.TRANCHES[name]) for name in claims[0].parts]
-        rows = []
-        for claimant, owed, parts in claims:
-            bar = (
-                tag("i", class_=name, style=f"width:{100 * amount / owed:.1f}%")
-                for name, amount in parts.items()
-            )
-            rows.append(
-                (claimant, tag("div", *bar, class_="stack"), money(owed), *map(money, parts.values()))
-            )
-        yield tag("h3", party)
-        yield legend(*tranches)
-        yield table(("Claimant", "", ">Owed", *(f">{title}" for _, title in tranches)), rows)
+def _waterfalls(timeline: Timeline) -> list[Html]:
+    """Return the table of claims, with a bar for each that shows who paid it."""
+    tables = summary.waterfall_tables(timeline)
+    if not tables:
+        return [tag("h2", "Waterfalls"), tag("p", "No waterfall ran.")]
+    title, columns, rows = shortened(tables[0], MOST_LINES)
+    _, claims = next(summary.waterfalls(timeline))
+    tranches = list(claims[0].parts)
+
+    def with_bar(row: Sequence[str]) -> Sequence[str]:
+        parts = (cell.replace(",", "") for cell in row[-len(tranches) :])
+        bar = (
+            tag("i", class_=name, style=f"flex:{part}") for name, part in zip(tranches, parts, strict=True)
+        )
+        cells = (*row, tag("div", *bar, class_="stack"))
+        return TotalRow(cells) if isinstance(row, TotalRow) else cells
+
+    key = legend(*((name, summary.TRANCHES[name]) for name in tranches))
+    return [*titled(title), key, table((*columns, ""), map(with_bar, rows))]
+
+
+def _unpaid(timeline: Timeline) -> list[Html]:
+    unpaid = {name: end.unpaid for name, end in timeline.parties.items() if end.unpaid}
+    if not unpaid:
+        return [tag("h2", "Left unpaid"), tag("p", "No one was left unpaid.")]
+    names = sorted(unpaid, key=lambda name: -unpaid[name])
+    rows = zip(names, money_column([unpaid[name] for name in names]), strict=True)
+    return section(with_total(Table("Left unpaid", ("Creditor", ">Unpaid"), list(rows))))

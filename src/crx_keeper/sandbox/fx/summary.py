@@ -1,19 +1,21 @@
 """A timeline in a risk manager's words, for the terminal and for the report."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
-from crx_keeper.core.units import money
-from crx_keeper.sandbox.fx.timeline import FinalState, Timeline
+from crx_keeper.core.units import money, money_with_unit
+from crx_keeper.sandbox.fx.timeline import Timeline
 from crx_keeper.sandbox.replay.timeline import Entry, Phrase, Phrases, Summary, Table, timeline_lines
+from crx_keeper.sandbox.replay.totals import money_column, whole_parts, with_total
 
 PHRASES: Phrases = {
     "breach_stamped": Phrase("stamped", "warn", "{agreement}: cover {cover} against a required {required}"),
     "cure_started": Phrase("cure started", "calm", "{agreement}: cover is back, and must hold for the dwell"),
     "cure_broken": Phrase("cure broken", "warn", "{agreement}: short again within the dwell"),
     "breach_cleared": Phrase("cleared", "good", "{agreement}: cover held for the dwell"),
-    "closed_out": Phrase("closed out", "bad", "{agreement}: cover {cover} against a required {required}"),
+    "closed_out": Phrase(
+        "closed out", "bad", "{agreement}: cover {cover} is below the floor of {floor} (required: {required})"
+    ),
     "insolvency_asserted": Phrase("frozen", "bad", "{asserter} asserts insolvency, and posts the bond"),
     "assertion_failed": Phrase("assertion failed", "good", "not proved insolvent: it keeps the bond"),
     "assertion_called_off": Phrase("called off", "calm", "the cascade of {by} comes first"),
@@ -42,7 +44,6 @@ TRANCHES = {
     "premium": "Step-in premium",
     "unpaid": "Unpaid",
 }
-_MOST_WATERFALLS = 20
 
 
 class Claim(NamedTuple):
@@ -82,34 +83,72 @@ def headline(timeline: Timeline) -> dict[str, str]:
         return str(len({entry.names["party"] for entry in timeline.entries if entry.type == kind}))
 
     unpaid = sum(claims[-1].parts["unpaid"] for _, claims in waterfalls(timeline))
-    unpaid -= sum(entry.amounts["amount"] for entry in timeline.entries if entry.type == "claim_recovered")
     return {
         "Stamped": count_parties("breach_stamped"),
         "Closed out": count_parties("closed_out"),
         "Defaulted": count_parties("defaulted"),
-        "Drawn from the fund": "$" + money(timeline.fund_at_start - timeline.fund),
-        "Left unpaid": "$" + money(unpaid),
+        "Drawn from the fund": money_with_unit(timeline.fund_at_start - timeline.fund),
+        "Left unpaid": money_with_unit(unpaid - _recovered(timeline)),
+        **(timeline.opening.headline() if timeline.opening else {}),
         **(timeline.chain.headline() if timeline.chain else {}),
     }
 
 
-def summarise(timeline: Timeline) -> Summary:
-    tables = timeline.chain.tables() if timeline.chain else []
-    for party, claims in islice(waterfalls(timeline), _MOST_WATERFALLS):
-        tranches = (f">{number} {TRANCHES[name]}" for number, name in enumerate(claims[0].parts, 1))
-        rows = [(claim.claimant, money(claim.owed), *map(money, claim.parts.values())) for claim in claims]
-        tables.append(Table(f"Waterfall of {party}", ("Claimant", ">Owed", *tranches), rows))
+def _recovered(timeline: Timeline) -> int:
+    return sum(entry.amounts["amount"] for entry in timeline.entries if entry.type == "claim_recovered")
+
+
+def waterfall_tables(timeline: Timeline) -> list[Table]:
+    """Return one table of all the claims on defaulters, or nothing if there were none."""
+    found = [(party, claim) for party, claims in waterfalls(timeline) for claim in claims[:-1]]
+    if not found:
+        return []
+    tranches = [f">{number} {TRANCHES[name]}" for number, name in enumerate(found[0][1].parts, 1)]
+    shown = whole_parts([list(claim.parts.values()) for _, claim in found])
+    rows = [
+        (party, claim.claimant, money(sum(parts)), *map(money, parts))
+        for (party, claim), parts in zip(found, shown, strict=True)
+    ]
+    columns = ("Defaulter", "Claimant", ">Owed", *tranches)
+    notes = ""
+    if recovered := _recovered(timeline):
+        notes = f"\nOf what was unpaid, {money_with_unit(recovered)} was recovered later."
+    if len({party for party, _ in found}) == 1:
+        table = Table(f"Waterfall of {found[0][0]}{notes}", columns[1:], [row[1:] for row in rows])
+    else:
+        table = Table(f"Waterfalls{notes}", columns, rows)
+    return [with_total(table)]
+
+
+def final_table(timeline: Timeline) -> Table:
+    """Return how each party ended, with the worst first."""
     final = timeline.parties
-    worst_first = sorted(
+    names = sorted(
         final, key=lambda name: (-final[name].unpaid, final[name].equity - final[name].equity_at_start)
     )
-    final_table = Table(
-        f"At the end (guarantee fund: {money(timeline.fund_at_start)} before, {money(timeline.fund)} after)",
-        ("Party", "Status", ">Equity before", ">Equity after", ">Left unpaid"),
-        [_final_row(name, final[name]) for name in worst_first],
+    ends = [final[name] for name in names]
+    rows = zip(
+        names,
+        [end.status for end in ends],
+        money_column([end.equity_at_start for end in ends]),
+        money_column([end.equity for end in ends]),
+        money_column([end.unpaid for end in ends]),
+        strict=True,
     )
-    return Summary(headline(timeline), timeline_lines(timeline.entries, PHRASES), [*tables, final_table])
+    title = (
+        f"At the end (guarantee fund: {money(timeline.fund_at_start)} before, {money(timeline.fund)} after)"
+    )
+    if timeline.opening and timeline.opening.is_any_due:
+        title += "\nEquity before already includes what was due at the start."
+    columns = ("Party", "Status", ">Equity before", ">Equity after", ">Left unpaid")
+    return with_total(Table(title, columns, list(rows)))
 
 
-def _final_row(name: str, state: FinalState) -> tuple[str, ...]:
-    return name, state.status, money(state.equity_at_start), money(state.equity), money(state.unpaid)
+def summarise(timeline: Timeline) -> Summary:
+    tables = [
+        *(timeline.chain.tables() if timeline.chain else []),
+        *(timeline.opening.tables() if timeline.opening else []),
+        *waterfall_tables(timeline),
+        final_table(timeline),
+    ]
+    return Summary(headline(timeline), timeline_lines(timeline.entries, PHRASES), tables)

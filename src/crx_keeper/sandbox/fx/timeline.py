@@ -11,6 +11,8 @@ from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.rules import valuation
 from crx_keeper.core.fx.rules.prices import LastPrices
 from crx_keeper.core.units import DECIMALS, FUND, OUTSIDE, TOKENS, USDC, ZERO_ADDRESS, dollars, price_text
+from crx_keeper.sandbox.fx.opening_gains import OpeningGains
+from crx_keeper.sandbox.fx.scenario.spec import Scenario
 from crx_keeper.sandbox.replay.chain_report import ChainReport, Losses
 from crx_keeper.sandbox.replay.timeline import Entry, entries_as_json
 
@@ -61,7 +63,10 @@ class FinalState:
 class Timeline:
     """Turns the venue's events into entries, with names in place of addresses."""
 
-    def __init__(self, names: Mapping[str, str], agreement_name: Callable[[int], str]) -> None:
+    def __init__(
+        self, names: Mapping[str, str], agreement_name: Callable[[int], str], scenario: Scenario | None = None
+    ) -> None:
+        self._scenario = scenario
         self.names = names
         """The names of the parties to account for, by address. Any other party is shown by its address."""
         self.agreement_name = agreement_name
@@ -71,6 +76,8 @@ class Timeline:
         self.fund = 0
         self.fund_at_start = 0
         self.chain: ChainReport | None = None
+        self.opening: OpeningGains | None = None
+        """The gains with which a scenario's book opened. A live venue has none."""
         self.transactions = 0
         self._seized: dict[int, tuple[int, int]] = {}
         """What was owed, and how much of it the SCA paid, by seized agreement."""
@@ -83,6 +90,9 @@ class Timeline:
             address: valuation.equity(book, address, LastPrices(book)) for address in self.names
         }
         self.fund_at_start = book.balances_of(ZERO_ADDRESS, FUND)[USDC]
+        if self._scenario is not None:
+            marks = {feed.symbol: feed.mark.price for feed in book.feeds.values()}
+            self.opening = OpeningGains(self._scenario, marks)
 
     def note(self, event: ev.Event, time: int, book: Book) -> None:
         """Add an entry for an event, if it is worth showing. `book` has the event applied."""
@@ -129,6 +139,9 @@ class Timeline:
             names["asserter"] = "the fleet"
         elif isinstance(event, ev.CalledOff) and event.by == ZERO_ADDRESS:
             names["by"] = "its debtors"
+        elif isinstance(event, ev.ClosedOut):
+            closed = book.agreements[event.agreement]
+            amounts["floor"] = valuation.floor_up(closed, closed.side_of(event.party))
         elif isinstance(event, ev.Unwound):
             self._unwound.add(event.number)
             names |= {"party": self.names.get(event.dealer, event.dealer), "price": price_text(event.price)}
@@ -177,5 +190,6 @@ class Timeline:
                 for name, end in self.parties.items()
             },
             "fund": dollars(self.fund),
+            **({"opening": self.opening.as_json()} if self.opening else {}),
             **({"chain": self.chain.as_json()} if self.chain else {}),
         }

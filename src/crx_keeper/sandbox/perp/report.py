@@ -11,8 +11,15 @@ from crx_keeper.core.units import DOLLAR
 from crx_keeper.sandbox.perp import summary
 from crx_keeper.sandbox.perp.scenario.spec import Scenario
 from crx_keeper.sandbox.perp.timeline import Timeline
-from crx_keeper.sandbox.replay.charts import Frame, legend, tag
-from crx_keeper.sandbox.replay.report import MOST_CHARTS, chain_sections, downtime, report_page, section
+from crx_keeper.sandbox.replay.charts import Frame, tag
+from crx_keeper.sandbox.replay.report import (
+    MOST_CHARTS,
+    account_charts,
+    chain_sections,
+    downtime,
+    report_page,
+    section,
+)
 
 
 def report(scenario: Scenario, timeline: Timeline) -> str:
@@ -20,7 +27,9 @@ def report(scenario: Scenario, timeline: Timeline) -> str:
     results = summary.summarise(timeline)
     frame = Frame(scenario.start, scenario.end)
     charts = []
-    for party, history in _samples(timeline, scenario.end).items():
+    kinds = (ev.StatusSet, ev.Covered, ev.Deleveraged)
+    distressed = list(dict.fromkeys(event.party for _, event in timeline.events if isinstance(event, kinds)))
+    for party, history in _samples(timeline, distressed[:MOST_CHARTS], scenario.end).items():
         name = timeline.names[party]
         lines = [
             ("floor", [(time, health.maintenance / DOLLAR) for time, health in history]),
@@ -29,8 +38,8 @@ def report(scenario: Scenario, timeline: Timeline) -> str:
         marks = [line for line in results.lines if line.who == name]
         charts.append(frame.chart(name, lines, downtime(scenario), marks))
     if charts:
-        chart_legend = legend(("cover", "Equity"), ("floor", "Maintenance margin"))
-        at_risk = [chart_legend, tag("div", *charts, class_="charts")]
+        meanings = [("cover", "Equity"), ("floor", "Maintenance margin")]
+        at_risk = account_charts(scenario, meanings, charts, len(distressed))
     else:
         at_risk = [tag("p", "No account was in distress.")]
     return report_page(
@@ -38,15 +47,10 @@ def report(scenario: Scenario, timeline: Timeline) -> str:
     )
 
 
-def _samples(timeline: Timeline, end: int) -> dict[str, list[tuple[int, Health]]]:
-    """Return the health over time, at the venue's marks, of each account that was in distress."""
-    parties = dict.fromkeys(
-        event.party
-        for _, event in timeline.events
-        if isinstance(event, ev.StatusSet | ev.Covered | ev.Deleveraged)
-    )
+def _samples(timeline: Timeline, parties: list[str], end: int) -> dict[str, list[tuple[int, Health]]]:
+    """Return the health of these accounts over time, at the venue's marks."""
     book = Book()
-    samples: dict[str, list[tuple[int, Health]]] = {party: [] for party in list(parties)[:MOST_CHARTS]}
+    samples: dict[str, list[tuple[int, Health]]] = {party: [] for party in parties}
 
     def sample(time: int) -> None:
         for party, history in samples.items():

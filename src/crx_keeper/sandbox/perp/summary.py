@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from crx_keeper.core.units import DOLLAR, money
+from crx_keeper.core.units import DOLLAR, money, money_with_unit
 from crx_keeper.fleet.perp.totals import rung_of
 from crx_keeper.sandbox.perp.timeline import Timeline
 from crx_keeper.sandbox.replay.timeline import Entry, Line, Phrase, Phrases, Summary, Table, timeline_lines
+from crx_keeper.sandbox.replay.totals import money_column, with_total
 
 _PHRASES: Phrases = {
     "liquidating": Phrase(
@@ -84,24 +85,26 @@ def summarise(timeline: Timeline) -> Summary:
         "Settled": total("position_settled", "notional"),
         "Bad debt unmet": book.venue.owed,
     }
-    rows = [
-        (
-            name,
-            rung_of(book.health(party)),
-            money(timeline.equity_at_start[party]),
-            money(book.health(party).equity),
-            ", ".join(
-                f"{float(size):,.6g} {symbol}" for symbol, size in timeline.positions_of(party).items()
-            ),
-        )
-        for party, name in timeline.names.items()
-    ]
+    parties = list(timeline.names)
+    rows = zip(
+        timeline.names.values(),
+        [rung_of(book.health(party)) for party in parties],
+        money_column([timeline.equity_at_start[party] for party in parties]),
+        money_column([book.health(party).equity for party in parties]),
+        [
+            ", ".join(f"{float(size):,.6g} {symbol}" for symbol, size in timeline.positions_of(party).items())
+            for party in parties
+        ],
+        strict=True,
+    )
     title = (
         f"At the end (insurance fund: {money(timeline.fund_at_start)} before, {money(book.venue.fund)} after)"
     )
-    final_table = Table(title, ("Party", "Status", ">Equity before", ">Equity after", "Positions"), rows)
-    figures = {name: f"${money(amount)}" for name, amount in headline.items()}
-    tables = [final_table]
+    final_table = Table(
+        title, ("Party", "Status", ">Equity before", ">Equity after", "Positions"), list(rows)
+    )
+    figures = {name: money_with_unit(amount) for name, amount in headline.items()}
+    tables = [with_total(final_table)]
     if timeline.chain:
         figures |= timeline.chain.headline()
         tables += timeline.chain.tables()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from crx_keeper.clock import iso
-from crx_keeper.core.units import dollars, money
+from crx_keeper.core.units import dollars, money, money_with_unit, nearest_dollar
 from crx_keeper.sandbox.devnet.limits import ChainLimits
 from crx_keeper.sandbox.replay.backlog import Backlog
 from crx_keeper.sandbox.replay.timeline import Table
@@ -35,13 +35,13 @@ def _differences(ours: Mapping[str, int], theirs: Mapping[str, int]) -> dict[str
     return {name: difference for name, difference in differences.items() if difference}
 
 
+def _shown_difference(here: int, there: int) -> int:
+    return nearest_dollar(here) - nearest_dollar(there)
+
+
 def _number(seconds: float) -> float:
     """Return whole seconds as an integer, so that they print with no point."""
     return int(seconds) if seconds == int(seconds) else seconds
-
-
-def _signed_dollars(amount: int) -> str:
-    return f"-${money(-amount)}" if amount < 0 else f"${money(amount)}"
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,15 @@ class ChainReport:
 
     def headline(self) -> dict[str, str]:
         longest = self.backlog.longest
-        cost = self.losses.beyond(self.instant)
+        here, there = self.losses, self.instant
+        cost = _shown_difference(here.unpaid, there.unpaid) + _shown_difference(
+            here.fund_draw, there.fund_draw
+        )
         unfinished = "" if self.backlog.cleared else ", and work still waits"
         return {
             "Backlog": f"{_number(longest.seconds) if longest else 0:,} s{unfinished}",
             "Gas used": f"{self.backlog.gas_used:,}",
-            "Cost of the delay": _signed_dollars(cost.unpaid + cost.fund_draw),
+            "Cost of the delay": money_with_unit(cost),
         }
 
     def tables(self) -> list[Table]:
@@ -114,6 +117,9 @@ class ChainReport:
         delay = Table(
             "What the delay cost",
             ("", ">On this chain", ">On an instant chain", ">Difference"),
-            [(label, money(here), money(there), money(here - there)) for label, here, there in figures],
+            [
+                (label, money(here), money(there), money(_shown_difference(here, there)))
+                for label, here, there in figures
+            ],
         )
         return [use, delay]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from crx_keeper.clock import format_minute, iso
 from crx_keeper.core.units import DAY
 from crx_keeper.sandbox.replay.timeline import Line
+from crx_keeper.sandbox.replay.totals import TotalRow
 
 _WIDTH = 560
 _HEIGHT = 190
@@ -19,6 +20,10 @@ _TOP = 8
 _BOTTOM = 22
 _PLOT_HEIGHT = _HEIGHT - _TOP - _BOTTOM
 _MOST_POINTS = 1200
+_MARK_SPACE = 11
+_MOST_MARK_ROWS = 8
+_PROSE = ("Why", "Positions")
+"""The columns that may wrap. A name stays on one line."""
 
 Points = Sequence[tuple[int, float]]
 
@@ -34,17 +39,17 @@ def tag(name: str, *children: object, **attributes: object) -> Html:
     return Html(f"<{name}{pairs}>{inner}</{name}>")
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
-    """Return a table. A column whose name starts with `>` holds numbers."""
-    kinds = ["number" if column.startswith(">") else "text" for column in columns]
-    head = tag(
-        "tr", *(tag("th", name.lstrip(">"), class_=kind) for name, kind in zip(columns, kinds, strict=True))
-    )
-    body = (
-        tag("tr", *(tag("td", cell, class_=kind) for cell, kind in zip(row, kinds, strict=True)))
-        for row in rows
-    )
-    return tag("div", tag("table", head, *body), class_="scroll")
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]], kind: str = "figures") -> Html:
+    """Return a table of CSS class `kind`. A column whose name starts with `>` holds numbers."""
+    kinds = ["number" if name.startswith(">") else "prose" if name in _PROSE else "text" for name in columns]
+
+    def row_of(element: str, cells: Sequence[object]) -> Html:
+        inner = (tag(element, cell, class_=each) for cell, each in zip(cells, kinds, strict=True))
+        return tag("tr", *inner, class_="total") if isinstance(cells, TotalRow) else tag("tr", *inner)
+
+    head = tag("thead", row_of("th", [name.lstrip(">") for name in columns]))
+    body = tag("tbody", *(row_of("td", row) for row in rows))
+    return tag("div", tag("table", head, body, class_=kind), class_="scroll")
 
 
 def timeline_table(lines: Iterable[Line]) -> Html:
@@ -52,12 +57,19 @@ def timeline_table(lines: Iterable[Line]) -> Html:
         (tag("time", format_minute(at)), who, tag("b", what, class_=tone), why)
         for at, who, what, tone, why in lines
     )
-    return table(("UTC", "Who", "What", "Why"), rows)
+    return table(("UTC", "Who", "What", "Why"), rows, "timeline")
 
 
 def legend(*entries: tuple[str, str]) -> Html:
     """Return a chart's legend, from pairs of a CSS class and its meaning."""
     return tag("p", *(tag("span", tag("i", class_=kind), meaning) for kind, meaning in entries), class_="key")
+
+
+def _marks_legend(marks: Iterable[Line]) -> Html:
+    """Return the meanings of a chart's marks, in the order in which they first come."""
+    tones = {mark.what: mark.tone for mark in marks}
+    spans = (tag("span", tag("i", class_=f"{tone} mark"), what) for what, tone in tones.items())
+    return tag("p", *spans, class_="key")
 
 
 def page(title: str, *body: Html) -> str:
@@ -116,13 +128,21 @@ class Frame(NamedTuple):
             (first, value), *rest = _thinned(points)
             steps = "".join(f"H{self.x(time)}V{y(value)}" for time, value in rest)
             parts.append(tag("path", d=f"M{self.x(first)} {y(value)}{steps}", class_=kind))
+        marks = list(marks)
+        last_x: list[float] = []
         for mark in marks:
+            # Marks that would hide each other go one under the other.
+            x = self.x(mark.time)
+            row = next((row for row, taken in enumerate(last_x) if x - taken >= _MARK_SPACE), len(last_x))
+            row = min(row, _MOST_MARK_ROWS - 1)
+            last_x[row : row + 1] = [x]
             hint = tag("title", f"{format_minute(mark.time)} {mark.what}: {mark.why}")
-            parts.append(tag("circle", hint, cx=self.x(mark.time), cy=_TOP + 1, r=4.5, class_=mark.tone))
+            parts.append(tag("circle", hint, cx=x, cy=_TOP + row * _MARK_SPACE, r=4.5, class_=mark.tone))
         return tag(
             "figure",
             tag("figcaption", title),
             tag("svg", *parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img"),
+            *([_marks_legend(marks)] if marks else []),
         )
 
 

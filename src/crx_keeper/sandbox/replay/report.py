@@ -1,6 +1,6 @@
 """A replay as one page of HTML: the parts that every kind of venue has."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from crx_keeper.clock import format_minute
 from crx_keeper.core.units import WAD
@@ -8,13 +8,15 @@ from crx_keeper.sandbox.replay.chain_report import ChainReport
 from crx_keeper.sandbox.replay.charts import Frame, Html, legend, page, table, tag, timeline_table
 from crx_keeper.sandbox.replay.runner import AnyScenario
 from crx_keeper.sandbox.replay.timeline import Summary, Table
+from crx_keeper.sandbox.replay.totals import shortened
 
 MOST_CHARTS = 40
 MOST_LINES = 2000
+_OPEN_CHARTS = 6
 
 
 def report_page(scenario: AnyScenario, summary: Summary, at_risk: Iterable[Html], *rest: Html) -> str:
-    """Return the page. `troubled` shows the accounts at risk, and `rest` follows the timeline."""
+    """Return the page. `at_risk` shows the accounts at risk, and `rest` follows the timeline."""
     lines = summary.lines
     more = f": the first {MOST_LINES:,} of {len(lines):,}" if len(lines) > MOST_LINES else ""
     shadings = [("closed", "Market closed")]
@@ -40,15 +42,34 @@ def report_page(scenario: AnyScenario, summary: Summary, at_risk: Iterable[Html]
     )
 
 
+def titled(title: str) -> list[Html]:
+    """Return a table's title as a heading and its notes."""
+    heading, *notes = title.split("\n")
+    return [tag("h2", heading), *(tag("p", note) for note in notes)]
+
+
 def section(each: Table) -> list[Html]:
     """Return a table under its title."""
-    return [tag("h2", each.title), table(each.columns, each.rows)]
+    title, columns, rows = shortened(each, MOST_LINES)
+    return [*titled(title), table(columns, rows)]
 
 
 def chain_sections(chain: ChainReport | None) -> list[Html]:
     """Return what the chain's limits did, if it had any."""
-    tables = chain.tables() if chain else []
-    return [part for each in tables for part in section(each._replace(rows=each.rows[:MOST_LINES]))]
+    return [part for each in (chain.tables() if chain else []) for part in section(each)]
+
+
+def account_charts(
+    scenario: AnyScenario, lines: Iterable[tuple[str, str]], charts: Sequence[Html], count: int
+) -> list[Html]:
+    """Return the charts of `count` accounts under a legend of their `lines`. All but the first few are folded."""
+    shadings = [("down", "Fleet down")] if scenario.outages else []
+    parts = [legend(*lines, *shadings), tag("div", *charts[:_OPEN_CHARTS], class_="charts")]
+    if rest := charts[_OPEN_CHARTS:]:
+        parts.append(tag("details", tag("summary", f"{len(rest)} more"), tag("div", *rest, class_="charts")))
+    if count > len(charts):
+        parts.append(tag("p", f"These are {len(charts)} of {count:,}."))
+    return parts
 
 
 def downtime(scenario: AnyScenario) -> list[tuple[str, int, int]]:

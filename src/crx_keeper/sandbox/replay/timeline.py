@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import NamedTuple
 
 from crx_keeper.clock import iso
 from crx_keeper.core.actions import Notice
-from crx_keeper.core.units import dollars, money
+from crx_keeper.core.units import DOLLAR, dollars, money
 
 _ADDRESS = re.compile("0x[0-9a-f]{40}")
 _NOTICE_TYPES = ("notice", "page")
+_COMPARED = (("cover", "floor"), ("cover", "required"), ("equity", "maintenance"))
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class Table(NamedTuple):
     """A titled table of text, for the terminal or the report."""
 
     title: str
+    """A heading. Any further lines are notes that go under it."""
     columns: Sequence[str]
     """A column whose name starts with `>` holds numbers."""
     rows: Sequence[Sequence[str]]
@@ -94,6 +97,15 @@ class Summary(NamedTuple):
     headline: Mapping[str, str]
     lines: Sequence[Line]
     tables: Sequence[Table]
+
+
+def _figures(amounts: Mapping[str, int]) -> dict[str, str]:
+    """Return amounts in whole dollars, or exactly where rounding would hide the difference that decided."""
+    figures = {name: money(amount) for name, amount in amounts.items()}
+    for one, other in _COMPARED:
+        if one in amounts and other in amounts and 0 < abs(amounts[one] - amounts[other]) < DOLLAR:
+            figures |= {name: f"{Decimal(dollars(amounts[name])):,f}" for name in (one, other)}
+    return figures
 
 
 def timeline_lines(entries: Iterable[Entry], phrases: Phrases) -> list[Line]:
@@ -109,8 +121,7 @@ def timeline_lines(entries: Iterable[Entry], phrases: Phrases) -> list[Line]:
                 continue
             last_refusal[entry.names["party"]] = entry.names
         what, tone, template = phrase
-        figures = {name: money(amount) for name, amount in entry.amounts.items()}
         who = entry.names.get("party") or entry.names.get("market", "the fleet")
-        why = template.format(**entry.names, **figures)
+        why = template.format(**entry.names, **_figures(entry.amounts))
         lines.append(Line(time=entry.time, who=who, what=what, tone=tone, why=why))
     return lines

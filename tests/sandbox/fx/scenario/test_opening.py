@@ -1,5 +1,7 @@
 """A book of running trades opens at any strike, and counts the margin already exchanged once."""
 
+from decimal import Decimal
+
 import pytest
 
 from crx_keeper.chain.deployment import CallReverted
@@ -12,11 +14,14 @@ from crx_keeper.sandbox.devnet.backends import open_evm
 from crx_keeper.sandbox.devnet.chain import Chain
 from crx_keeper.sandbox.devnet.direct_node import DirectNode
 from crx_keeper.sandbox.fx.harness import Deal
+from crx_keeper.sandbox.fx.opening_gains import OpeningGains
 from crx_keeper.sandbox.fx.replay import replay
+from crx_keeper.sandbox.fx.report import report
 from crx_keeper.sandbox.fx.scenario.opening import Opening
 from crx_keeper.sandbox.fx.scenario.reader import load_scenario
 from crx_keeper.sandbox.fx.scenario.setup import open_book
 from crx_keeper.sandbox.fx.stress import opening_book
+from crx_keeper.sandbox.fx.summary import summarise
 from crx_keeper.sandbox.harness import address_of
 from crx_keeper.sandbox.prices.price_series import PriceSeries
 from crx_keeper.sandbox.virtual_time import run_virtual
@@ -41,7 +46,7 @@ start = {start}
 end = 2026-12-14T15:10:00Z
 {top}
 party = [{{ name = "dealer", deposit = {{ USDC = 3e9 }} }}, {{ name = "acme", deposit = {{ USDC = {acme} }} }}]
-prices = {{ "USD/MXN" = [[2026-12-01T15:00:00Z, 18.0], [2026-12-11T15:00:00Z, 20.0]] }}
+prices = {{ "USD/MXN" = [[2026-12-01T15:00:00Z, 18.0], [2026-12-10T15:00:00Z, 19.2], [2026-12-11T15:00:00Z, 20.0]] }}
 [[agreement]]
 name = "a"
 parties = ["acme", "dealer"]
@@ -123,3 +128,40 @@ def test_a_closed_market_is_refused_with_a_start_that_would_do(tmp_path):
     scenario = scenario_of(tmp_path, position(20), start="2026-12-12T15:00:00Z")
     with pytest.raises(InputError, match=r"position 1 of agreement 'a'.*USD/MXN.*open at 2026-12-13T2"):
         Opening(scenario, PriceSeries(scenario))
+
+
+@pytest.mark.parametrize(
+    ("more", "expected"),
+    [
+        ("", {"points_and_move": -200_000}),
+        ("traded_at = 2026-12-14T17:00:00Z", {"forward_points": -200_000}),
+        ("trade_spot = 24", {"market_move": -200_000}),
+        ("trade_spot = 16", {"forward_points": -500_000, "market_move": 300_000}),
+        ("traded_at = 2026-12-01T13:00:00Z", {"forward_points": -333_333, "market_move": 133_333}),
+        ("traded_at = 2026-12-02T17:00:00Z", {"points_and_move": -200_000}),
+        ("marked_at = 25", {"exchanged": 40_000, "points_and_move": -240_000}),
+        ("marked_at = 20", {"exchanged": -200_000}),
+        ("marked_at = 19.2", {"exchanged": -250_000, "market_move": 50_000}),
+    ],
+)
+def test_points_are_told_from_the_move_only_on_evidence(tmp_path, more, expected):
+    gains = OpeningGains(scenario_of(tmp_path, position(24, more=more)), {"USD/MXN": 20 * WAD})
+    parts = gains.parties["acme"]
+    assert {part: round(amount / DOLLAR) for part, amount in parts.items() if amount} == expected
+    assert parts.total() == -gains.parties["dealer"].total() == -200_000 * DOLLAR
+
+
+def test_the_summary_the_report_and_the_json_give_the_rule_and_the_points(tmp_path):
+    scenario = scenario_of(
+        tmp_path, position(21.7, more="trade_spot = 20"), position(19.3, "dealer", "marked_at = 19.2")
+    )
+    timeline = replay(scenario)
+    opening = timeline.as_json()["opening"]
+    assert opening["total"]["forward_points"] == opening["parties"]["dealer"]["forward_points"] == "85000"
+    due = Decimal(opening["parties"]["acme"]["due"]) * DOLLAR
+    assert timeline.parties["acme"].equity == 600_000 * DOLLAR + due
+    summary = summarise(timeline)
+    assert summary.headline["Forward points"] == "$85,000"
+    assert summary.tables[0].rows[0] == ("acme", "-120,000", "5,208", "-125,208", "-85,000", "-40,208")
+    assert opening["rule"] in summary.tables[0].title
+    assert "So $85,000 of the first day" in report(scenario, timeline)

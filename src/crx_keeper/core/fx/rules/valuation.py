@@ -89,6 +89,11 @@ def is_below_floor(agreement: Agreement, side: int, amount: int) -> bool:
     return amount * BPS < agreement.sides[side].required * agreement.terms.floor_bps
 
 
+def floor_up(agreement: Agreement, side: int) -> int:
+    """Return the least cover that is not below a side's floor."""
+    return divide_up(agreement.sides[side].required * agreement.terms.floor_bps, BPS)
+
+
 def equity(book: Book, party: str, prices: Prices) -> int:
     """Return a party's balances at full value, plus what it is owed, less what it owes."""
     total = full_value_down(book.party(party).general, prices)

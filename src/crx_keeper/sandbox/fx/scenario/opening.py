@@ -29,7 +29,7 @@ class Standing(NamedTuple):
     required: tuple[int, int]
 
 
-class _Sums:
+class GainSums:
     """Adds up gains at given rates. Like the venue, it rounds once for each pair and rate."""
 
     def __init__(self) -> None:
@@ -40,6 +40,13 @@ class _Sums:
         before = self._legs.get((position.pair, rate), 0)
         after = self._legs[position.pair, rate] = before + sign * position.notional * (rate - position.rate)
         self.total += divide_toward_zero(after, rate) - divide_toward_zero(before, rate)
+
+
+def exchanged_at(scenario: Scenario, position: PositionSpec, mark: int) -> int:
+    """Return the rate up to which a position's margin has been exchanged. That is its strike if none has."""
+    if position.marked_at is not None:
+        return position.marked_at
+    return mark if scenario.margin_exchanged else position.rate
 
 
 def label_of(agreement: AgreementSpec, ordinal: int) -> str:
@@ -90,22 +97,16 @@ class Opening:
         self.stretched = frozenset(party for party, need in to_bind.items() if need > self.collateral[party])
         """The parties whose deposits cover their initial margin, but not their losses as well."""
 
-    def exchanged_at(self, position: PositionSpec) -> int:
-        """Return the rate up to which a position's margin has been exchanged. That is its strike if none has."""
-        if position.marked_at is not None:
-            return position.marked_at
-        return self.marks[position.pair] if self.scenario.margin_exchanged else position.rate
-
     def standings(self, agreement: AgreementSpec) -> Iterator[Standing]:
         """Yield the agreement's standing after each of its positions is bound."""
-        gain, exchanged = _Sums(), _Sums()
+        gain, exchanged = GainSums(), GainSums()
         margins: dict[tuple[str, int], int] = {}
         required = [0, 0]
         for position in agreement.positions:
             mark = self.marks[position.pair]
             sign = 1 if position.long == agreement.parties[0] else -1
             gain.add(position, sign, mark)
-            exchanged.add(position, sign, self.exchanged_at(position))
+            exchanged.add(position, sign, exchanged_at(self.scenario, position, mark))
             for side, bps in enumerate(position.margin_bps(agreement.parties)):
                 before = margins.get((position.pair, side), 0)
                 after = margins[position.pair, side] = before + bps * position.notional * position.rate
@@ -117,7 +118,7 @@ class Opening:
         """Whether the book may have anything that a venue would not take as a new trade."""
         band = Params().rate_band_bps
         return bool(self.stretched) or any(
-            self.exchanged_at(position) != position.rate
+            exchanged_at(self.scenario, position, self.marks[position.pair]) != position.rate
             or abs(position.rate - self.marks[position.pair]) * BPS > self.marks[position.pair] * band
             for agreement in self.scenario.agreements
             for position in agreement.positions
