@@ -175,7 +175,7 @@ async def test_the_report_is_self_contained_and_shows_names_as_text(tmp_path):
     async with open_page((tmp_path / "report.html").as_uri()) as page:
         assert await page.title() == "</title><script>alert(1)</script>"
         assert await page.locator("script, b:not([class])").count() == 0
-        await expect(page.locator("h3")).to_have_text("<b>")
+        await expect(page.locator("h2:text('Waterfall of')")).to_have_text("Waterfall of <b>")
         await expect(page.locator("h2:text('Left unpaid') + *")).to_contain_text(
             re.compile(r"=1\+1\s*56,256")
         )

@@ -39,7 +39,7 @@ async def test_a_dealer_nets_to_zero_and_its_unwind_is_in_its_history(clock, cap
         }
         assert list(nets(explain(fleet, "1"))) == [client, dealer]
         show_explanation(explain(fleet, dealer))
-        assert "USD/MXN +0  USD/CHF -250,000" in capsys.readouterr().out
+        assert "USD/MXN 0  USD/CHF -250,000" in capsys.readouterr().out
 
         sim.set_mxn(19)
         await sim.wait_for(30, lambda: not sim.book.agreements[2].positions)

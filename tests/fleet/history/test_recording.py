@@ -76,6 +76,7 @@ async def test_either_side_finds_a_close_out_by_name_while_the_keeper_runs_and_a
     assert (record["prices"]["USD/MXN"], shown["id"], shown["fate"]) == ("19", record["id"], "landed")
     table = await cli(either, "--party", "Alice", "--agreement", "#1", "--since", "2025-03-04")
     assert all(text in table for text in (record["reason"], record["tx"], record["figures"]["cover"], "bob"))
+    assert float(record["figures"]["cover"]) < float(record["figures"]["floor"]) == 12_000
     assert await cli(either, "--party", "carol") == "No record matches.\n"
     logged = [
         (line["event"], line["party_name"], line["tx"]) for line in lines if line.get("kind") == "close_out"

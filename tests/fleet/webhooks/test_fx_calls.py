@@ -64,6 +64,7 @@ async def test_a_party_hears_each_step_and_the_stated_amount_is_the_least_that_c
     assert venue.chain.receipts[bytes.fromhex(closed["transaction"][2:])]
     assert makers.types() == ["counterparty_close_out"]
     assert closed["cover"] not in json.dumps(makers.calls)
+    assert "was below its floor of $12,000" in closed["text"]
     assert "alice" not in json.dumps(makers.calls)
 
 

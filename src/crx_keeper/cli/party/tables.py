@@ -12,6 +12,7 @@ from crx_keeper.client.fx import statement as fx
 from crx_keeper.client.names import Names
 from crx_keeper.client.perp import statement as perp
 from crx_keeper.client.statements import Header
+from crx_keeper.core.units import number_text
 
 
 def show_json(value: object) -> None:
@@ -21,7 +22,7 @@ def show_json(value: object) -> None:
 
 
 def _usd(amount: Decimal) -> str:
-    return f"{amount:,.2f}"
+    return number_text(amount, 2)
 
 
 def _held(balances: Mapping[str, Decimal]) -> str:
@@ -56,7 +57,7 @@ def _stamp_rate(stamp: fx.StampRate) -> str:
     if stamp.rate == stamp.mark:
         return f"{stamp.pair}: now"
     direction = "below" if stamp.rate < stamp.mark else "above"
-    return f"{stamp.pair} {direction} {stamp.rate:f} ({stamp.rate / stamp.mark - 1:+.2%})"
+    return f"{stamp.pair} {direction} {stamp.rate:f} ({number_text(100 * (stamp.rate / stamp.mark - 1), 2, signed=True)}%)"
 
 
 def show_fx(found: fx.Statement, names: Names) -> None:

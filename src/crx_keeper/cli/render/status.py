@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from crx_keeper.cli.render.tables import console, show_table
+from crx_keeper.core.units import number_text
 
 _MONEY = (
     *("exposure", "cover", "required", "floor", "free", "owed", "unpaid", "recovered"),
@@ -83,12 +84,15 @@ def _heading(field: str) -> str:
 
 def _cell(field: str, value: object, names: Mapping[str, str]) -> str:
     if isinstance(value, dict) and field == "net":
-        return "  ".join(f"{_text(symbol, names)} {Decimal(net):+,.0f}" for symbol, net in value.items())
+        return "  ".join(
+            f"{_text(symbol, names)} {number_text(Decimal(net), signed=True)}"
+            for symbol, net in value.items()
+        )
     if isinstance(value, dict):
         return ", ".join(f"{name} {_cell(name, item, names)}" for name, item in value.items())
     if value is None or isinstance(value, bool):
         return {None: "", True: "yes", False: "no"}[value]
-    return f"{Decimal(str(value)):,.0f}" if field in _MONEY else _text(str(value), names)
+    return number_text(Decimal(str(value))) if field in _MONEY else _text(str(value), names)
 
 
 def _text(text: str, names: Mapping[str, str]) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crx_keeper.core.fx.book import Book
+from crx_keeper.core.fx.rules import valuation
 from crx_keeper.core.units import BPS, WAD, dollars
 from crx_keeper.fleet.reporting.limits import PANEL_ROWS
 from crx_keeper.fleet.venue import Json
@@ -41,7 +42,7 @@ def rung_of(exposure: Exposure) -> str:
 
 def floor_of(exposure: Exposure) -> int:
     """Return the cover below which a side can be closed out."""
-    return exposure.required * exposure.agreement.terms.floor_bps // BPS
+    return valuation.floor_up(exposure.agreement, exposure.side)
 
 
 def most_at_risk(view: View, scanner: Scanner) -> list[Json]:

@@ -113,6 +113,7 @@ class _Reader:
         self._book = book
         self._closing: ev.ClosedOut | None = None
         self._other: str | None = None
+        self._floor: int | None = None
         self._paid = 0
 
     def read(self, event: object) -> list[Fact]:
@@ -134,6 +135,10 @@ class _Reader:
                 agreement = self._book().agreements.get(number)
                 self._closing = event
                 self._other = agreement.counterparty_of(event.party) if agreement else None
+                # The book may be past this event, so only its terms are used.
+                self._floor = (
+                    divide_up(event.required * agreement.terms.floor_bps, BPS) if agreement else None
+                )
                 self._paid = 0
             case ev.Distributed():
                 return [_claim(event)]
@@ -152,7 +157,7 @@ class _Reader:
                 self._paid = abs(amount)
             case ev.WoundUp(debt=debt):
                 self._closing = None
-                return _close_out(closed, self._other, self._paid, abs(debt))
+                return _close_out(closed, self._other, self._floor, self._paid, abs(debt))
         return []
 
 
@@ -161,16 +166,17 @@ def _stamp(number: int, party: str, at: int, lacked: int | None) -> Fact:
     return Fact("stamp", party, f"was stamped on agreement #{number}.", data, number)
 
 
-def _close_out(event: ev.ClosedOut, other: str | None, paid: int, debt: int) -> list[Fact]:
+def _close_out(event: ev.ClosedOut, other: str | None, floor: int | None, paid: int, debt: int) -> list[Fact]:
     number = event.agreement
     data = {"agreement": number, "paid": dollars(paid), "debt": dollars(debt)}
     result = f"Its positions there have ended, with a last payment of {usd(paid)}."
     if debt:
         result += f" {usd(debt)} is still owed."
     own = {"counterparty": other, "cover": dollars(event.cover), "required": dollars(event.required)}
+    limit = "its floor" if floor is None else f"its floor of {usd(floor)}"
     text = (
-        f"was closed out on agreement #{number}: its cover of {usd(event.cover)} was below the floor "
-        f"of its required {usd(event.required)}. {result}"
+        f"was closed out on agreement #{number}: its cover of {usd(event.cover)} was below {limit}, "
+        f"on a required margin of {usd(event.required)}. {result}"
     )
     facts = [Fact("close_out", event.party, text, data | own, number)]
     if other:

@@ -189,7 +189,8 @@ def _try_close_out(view: View, builder: ActionBuilder, exposure: Exposure, resul
     if _refusal(as_creditor, agreement.id, builder.party) in (None, "HeadStart"):
         detail = (
             f"{creditor} may close out {builder.party}: "
-            f"cover {dollars(exposure.cover)} against a required {dollars(exposure.required)}"
+            f"cover {dollars(exposure.cover)} is below the floor of "
+            f"{dollars(valuation.floor_up(agreement, exposure.side))} (required: {dollars(exposure.required)})"
         )
         result.notices.append(
             Notice(code="manual_close_out_ready", subject=f"agreement {agreement.id}", detail=detail)

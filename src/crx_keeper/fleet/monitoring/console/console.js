@@ -45,10 +45,10 @@ function fill(target, ...nodes) {
 const words = (text) => String(text).replaceAll("_", " ");
 const shortAddress = (address) => `${address.slice(0, 6)}…${address.slice(-4)}`;
 const withNames = (text) => String(text).replace(/0x[0-9a-f]{40}\b/g, (address) => names[address] ?? shortAddress(address));
-const localised = (value, options) => Number(value).toLocaleString("en-US", options);
+const localised = (value, options) => Number(value).toLocaleString("en-US", { signDisplay: "negative", ...options });
 const integer = (value) => localised(Math.round(Number(value)));
 const compactDollars = (amount) => `$${localised(amount, { notation: "compact", maximumFractionDigits: 1 })}`;
-const exactDollars = (amount) => `$${localised(amount, { maximumFractionDigits: Math.abs(amount) < 100 ? 2 : 0, signDisplay: "negative" })}`;
+const exactDollars = (amount) => `$${localised(amount, { maximumFractionDigits: Math.abs(amount) < 100 ? 2 : 0 })}`;
 const signedDollars = (amount) => localised(amount, { notation: "compact", maximumFractionDigits: 2, signDisplay: "exceptZero" });
 const dayAndTime = (instant) => instant.replace("T", " ").slice(5, 19);
 const price = (text) => (text ? localised(text, { minimumSignificantDigits: 6, maximumSignificantDigits: 6 }) : "–");

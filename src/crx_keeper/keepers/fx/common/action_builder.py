@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from crx_keeper.core.actions import Action, Call, Priority
+from crx_keeper.core.fx.rules import valuation
 from crx_keeper.core.units import dollars
 from crx_keeper.keepers.fx.common.account_health import Exposure, is_large
 from crx_keeper.keepers.fx.common.margin_steps import MarginSteps
@@ -89,6 +90,8 @@ class ActionBuilder:
             "cover": dollars(first.cover),
             "required": dollars(first.required),
         }
+        if kind == "close_out":
+            figures["floor"] = dollars(valuation.floor_up(first.agreement, first.side))
         action = Action(
             kind=kind,
             key=party_key(self.party),
