@@ -8,6 +8,7 @@ import typer
 
 from crx_keeper.cli import (
     admin,
+    book,
     calendar,
     deploy,
     doctor,
@@ -72,6 +73,7 @@ app.command()(admin.resolve)
 app.command()(deploy.deploy)
 app.command()(replay.replay)
 app.command()(stress.stress)
+app.command()(book.book)
 app.command()(prices.prices)
 app.command()(prices.margin)
 app.command()(simulate.simulate)

@@ -1,18 +1,20 @@
 """Reads an FX scenario file, and makes every check that needs no chain."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
 from decimal import Decimal
+from operator import itemgetter
 from pathlib import Path
 
 from crx_keeper.calendar.fx_feeds import FeedInfo, pair_named
-from crx_keeper.core.units import DAY, DECIMALS, MAX_LEGS, TOKENS, Balances
+from crx_keeper.core.units import DECIMALS, MAX_LEGS, TOKENS, Balances, price_text
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.values import error_context, parse_duration, parse_instant, to_price, to_units
+from crx_keeper.inputs.values import error_context, parse_duration, to_units
 from crx_keeper.sandbox.fx.scenario import tables
-from crx_keeper.sandbox.fx.scenario.book_file import BookFile, PositionFields, read_book
+from crx_keeper.sandbox.fx.scenario.book_file import Blotter, BookFile, Market, Trade, read_blotter
 from crx_keeper.sandbox.fx.scenario.mirrors import MirrorReader
+from crx_keeper.sandbox.fx.scenario.positions import PositionReader
 from crx_keeper.sandbox.fx.scenario.spec import (
     TOKEN_FEEDS,
     AgreementCall,
@@ -41,28 +43,23 @@ from crx_keeper.sandbox.replay.scenario_file import (
 
 def load_scenario(path: Path, data: Mapping[str, object] | None = None) -> Scenario:
     """Read and check a scenario. `data` is the file, if it has been parsed already."""
+    scenario, _ = load_with_blotter(path, data)
+    return scenario
+
+
+def load_with_blotter(
+    path: Path, data: Mapping[str, object] | None = None
+) -> tuple[Scenario, Blotter | None]:
+    """Return a scenario, and its book file as it was understood, if it has one."""
     file = read_tables(path, tables.FileTable, data)
     with error_context(str(path)):
-        return _Reader(file, path.parent).scenario()
+        reader = _Reader(file, path.parent)
+        return reader.scenario(), reader.blotter
 
 
 def _token(text: str) -> str | None:
     """Return the collateral token that a text names, in any case, or None."""
     return next((token for token in TOKENS if token.lower() == text.strip().lower()), None)
-
-
-def _position_table(fields: PositionFields) -> tables.PositionTable:
-    """Return a row of a book file as if the scenario file had it, so that it gets the same checks."""
-    return tables.PositionTable(
-        pair=fields["pair"],
-        long=fields["long"],
-        notional=fields["notional"],
-        rate=fields["rate"],
-        im_long_bps=fields["im_long_bps"],
-        im_short_bps=fields["im_short_bps"],
-        fixing=datetime.fromtimestamp(fields["fixing"], UTC) if "fixing" in fields else None,
-        settlement=datetime.fromtimestamp(fields["settlement"], UTC) if "settlement" in fields else None,
-    )
 
 
 class _Reader(Reader):
@@ -72,11 +69,13 @@ class _Reader(Reader):
         self._parties: dict[str, PartySpec] = {}
         self._agreements: dict[str, tuple[int, AgreementSpec]] = {}
         self._mirrors = MirrorReader()
+        self._read_prices(file.prices, lambda key: _token(key) or pair_named(key).symbol)
+        self._positions = PositionReader(self._market(), self._need_price)
+        self.blotter: Blotter | None = None
 
     def scenario(self) -> Scenario:
         file = self._file
         agreements: dict[str, AgreementSpec] = {}
-        self._read_prices(file.prices, lambda key: _token(key) or pair_named(key).symbol)
         for number, party in enumerate(file.party, 1):
             with error_context(f"party[{number}]"):
                 name = new_name(party.name, self._parties)
@@ -117,36 +116,50 @@ class _Reader(Reader):
             outages=tuple(self._outages),
             feed_outages=tuple(self._feed_outages),
             bids=tuple(bids.values()),
-            warnings=tuple(self._warnings),
+            warnings=(*self._warnings, *self._positions.warnings()),
         )
 
+    def _market(self) -> Market:
+        spots = {
+            name: Decimal(price_text(series[bisect_right(series, self._start, key=itemgetter(0)) - 1][1]))
+            for name, series in self._prices.items()
+            if series[0][0] <= self._start
+        }
+        return Market(self._start, self._end, spots)
+
     def _add_book(self, book_file: BookFile, agreements: dict[str, AgreementSpec]) -> None:
-        """Add each row of a book file to the agreement that it names, which the scenario may have defined."""
+        """Add each trade of a book file to the agreement that it names, which the scenario may have defined."""
         path = self._path(book_file.file)
-        lines, warnings = read_book(path, book_file)
-        self._warnings += warnings
-        check_count(len(agreements.keys() | {line.agreement for line in lines}), MAX_ROWS, "agreements")
+        self.blotter = read_blotter(path, book_file, self._market())
+        self._warnings += self.blotter.warnings
+        trades = self.blotter.trades
+        check_count(len(agreements.keys() | {trade.agreement for trade in trades}), MAX_ROWS, "agreements")
         added: dict[str, list[PositionSpec]] = {}
-        for line in lines:
-            with error_context(f"{path}: line {line.number}"):
-                windows: dict[str, object] = {line.parties[0]: line.cure_window} if line.cure_window else {}
-                terms = self._agreement(
-                    tables.AgreementTable(name="", parties=line.parties, cure_window=windows),
-                    new_name(line.agreement, ()),
-                )
-                known = agreements.setdefault(line.agreement, terms)
-                window = dict(zip(known.parties, known.cure_windows, strict=True)).get(line.parties[0])
-                if set(known.parties) != set(line.parties) or (windows and window != terms.cure_windows[0]):
-                    raise InputError(
-                        f"agreement {line.agreement!r} has other parties, or another cure window, elsewhere"
-                    )
-                position = self._position(_position_table(line.position), line.parties)
-                position = replace(position, origin=f"{path}: line {line.number}")
-                added.setdefault(line.agreement, []).append(position)
+        checked = set()
+        for trade in trades:
+            with error_context(f"{path}: line {trade.line}"):
+                terms = (trade.agreement, trade.parties, trade.cure_window)
+                if terms not in checked:
+                    self._add_terms(trade, agreements)
+                    checked.add(terms)
+                added.setdefault(trade.agreement, []).append(self._positions.of_trade(trade, path))
         for name, positions in added.items():
             agreements[name] = replace(agreements[name], positions=(*agreements[name].positions, *positions))
             if len({position.pair for position in agreements[name].positions}) > MAX_LEGS:
                 raise InputError(f"{path}: agreement {name!r} has more than {MAX_LEGS} pairs")
+
+    def _add_terms(self, trade: Trade, agreements: dict[str, AgreementSpec]) -> None:
+        """Open the agreement that a trade names, or check the trade against it."""
+        party = trade.parties[0]
+        windows: dict[str, object] = {party: trade.cure_window} if trade.cure_window else {}
+        table = tables.AgreementTable(name="", parties=trade.parties, cure_window=windows)
+        terms = self._agreement(table, new_name(trade.agreement, ()))
+        known = agreements.setdefault(trade.agreement, terms)
+        window = dict(zip(known.parties, known.cure_windows, strict=True)).get(party)
+        if set(known.parties) != set(trade.parties) or (windows and window != terms.cure_windows[0]):
+            raise InputError(
+                f"agreement {trade.agreement!r} has other parties, or another cure window, elsewhere"
+            )
 
     def _balances(self, amounts: dict[str, object], key: str) -> Balances:
         balances = dict.fromkeys(TOKENS, 0)
@@ -176,7 +189,10 @@ class _Reader(Reader):
         positions = []
         for number, position in enumerate(table.position, 1):
             with error_context(f"position[{number}]"):
-                positions.append(self._mirrors.add(self._position(position, table.parties), table.parties))
+                spec = self._positions.of_table(
+                    position, table.parties, f"agreement {name!r}, position {number}"
+                )
+                positions.append(self._mirrors.add(spec, table.parties))
         if len({position.pair for position in positions}) > MAX_LEGS:
             raise InputError(f"an agreement holds at most {MAX_LEGS} pairs")
         return AgreementSpec(
@@ -185,48 +201,6 @@ class _Reader(Reader):
             cure_windows=(windows.get(first, 0), windows.get(second, 0)),
             manual=(modes.get(first) == "manual", modes.get(second) == "manual"),
             positions=tuple(positions),
-        )
-
-    def _position(self, table: tables.PositionTable, parties: tuple[str, str]) -> PositionSpec:
-        with error_context("pair"):
-            pair = pair_named(table.pair).symbol
-            self._need_price(pair)
-        with error_context("long"):
-            long = one_of(table.long, parties, "a side of the agreement")
-        with error_context("notional"):
-            notional = to_units(table.notional, 6, MOST_MONEY, Decimal("0.000001"))
-        with error_context("rate"):
-            rate = to_price(table.rate)
-        with error_context("fixing"):
-            fixing = self._end + 30 * DAY if table.fixing is None else parse_instant(table.fixing)
-        with error_context("settlement"):
-            settlement = (
-                max(fixing, self._end) + 2 * DAY
-                if table.settlement is None
-                else parse_instant(table.settlement)
-            )
-        if not self._start < fixing < settlement:
-            raise InputError("its fixing must be after the start, and its settlement after its fixing")
-        with error_context("marked_at"):
-            marked_at = None if table.marked_at is None else to_price(table.marked_at)
-        with error_context("trade_spot"):
-            trade_spot = None if table.trade_spot is None else to_price(table.trade_spot)
-        with error_context("traded_at"):
-            traded_at = None if table.traded_at is None else parse_instant(table.traded_at)
-        return PositionSpec(
-            pair=pair,
-            long=long,
-            notional=notional,
-            rate=rate,
-            im_long_bps=table.im_long_bps,
-            im_short_bps=table.im_short_bps,
-            fixing=fixing,
-            settlement=settlement,
-            name=table.name,
-            mirror=table.mirror,
-            marked_at=marked_at,
-            traded_at=traded_at,
-            trade_spot=trade_spot,
         )
 
     def _priced_pair(self, text: str) -> FeedInfo:

@@ -1,0 +1,243 @@
+"""Finds a book's tab and its header, and decides which column is read as what."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from crx_keeper.errors import InputError
+from crx_keeper.inputs import cells
+from crx_keeper.inputs.sheet import Row, Sheet, read_sheet, tabs_of
+from crx_keeper.sandbox.fx.scenario.book_file import headings, words
+from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS, FIELDS, PARTIES, Meaning, meaning_of
+from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed, quoted
+from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
+from crx_keeper.sandbox.fx.scenario.book_file.words import plain
+
+_HEADER_WITHIN_ROWS = 30
+_FIELDS_OF_A_HEADER = 4
+_CHOSEN = -1
+"""The rank of a column that the user has named."""
+
+
+class Column(NamedTuple):
+    """A column of the file. It has no meaning if it is not read."""
+
+    place: int
+    heading: str
+    meaning: Meaning | None = None
+
+    @property
+    def key(self) -> str:
+        """Its name in a row's fields. A book may have one amount in several currencies."""
+        if self.meaning is None:
+            return ""
+        field, _, currency, _ = self.meaning
+        return f"{field} {currency}" if currency and field in AMOUNTS else field
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A book's columns, and the rows above and below its header."""
+
+    line: int
+    columns: list[Column]
+    titles: list[Row]
+    rows: list[Row]
+    read: dict[str, Column]
+    """The columns that are read, by key."""
+    defaults: dict[str, str]
+
+    def has(self, *fields: str) -> bool:
+        """Return whether a column or a default gives any of the fields."""
+        return any(key.partition(" ")[0] in fields for key in (*self.read, *self.defaults))
+
+    @property
+    def amounts(self) -> dict[str, Meaning]:
+        meanings = {key: column.meaning for key, column in self.read.items() if column.meaning}
+        return {key: meaning for key, meaning in meanings.items() if meaning.field in AMOUNTS}
+
+    def heading(self, key: str) -> str:
+        return self.read[key].heading if key in self.read else key
+
+    def fields(self, row: Row) -> dict[str, str]:
+        """Return the cells that have a value, by key. A party's name may look like a missing value."""
+        found = dict(self.defaults)
+        for key, column in self.read.items():
+            text = row.cell(column.place)
+            if text and (key in PARTIES or not cells.is_missing(text)):
+                found[key] = text
+        return found
+
+
+def named(columns: Sequence[Column], heading: str, option: str) -> list[Column]:
+    """Return the columns that an option names. Case and punctuation count only if they tell two apart."""
+    found = [column for column in columns if column.heading == heading]
+    found = found or [column for column in columns if plain(column.heading) == plain(heading)]
+    if not found:
+        names = listed(column.heading for column in columns)
+        raise InputError(f"{option}: no column is headed {quoted(heading)}. The headings are {names}")
+    return found
+
+
+def sheet_of(path: Path, how: BookFile) -> Sheet:
+    """Read a CSV file, or the tab of a workbook that has the book."""
+    tabs = [] if how.sheet is not None else tabs_of(path)
+    if len(tabs) <= 1:
+        return read_sheet(path, how.sheet, how.encoding)
+    books = {}
+    for tab in tabs:
+        sheet = read_sheet(path, tab, how.encoding)
+        fields = _fields_named(_header(sheet, how), how)
+        if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
+            books[tab] = sheet
+    if len(books) != 1:
+        count = "several tabs have" if books else "no tab has"
+        raise InputError(f"{path}: {count} a book's header: set sheet to one of {listed(books or tabs)}")
+    [(tab, sheet)] = books.items()
+    others = listed(other for other in tabs if other != tab)
+    sheet.warnings.append(f"the book is read from the tab {quoted(tab)}, and not from {others}")
+    return sheet
+
+
+def layout_of(sheet: Sheet, how: BookFile, notes: Notes) -> Layout:
+    header = _header(sheet, how)
+    titles = [row for row in sheet.rows[:_HEADER_WITHIN_ROWS] if row.line < header.line]
+    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
+    width = max(len(row.cells) for row in (header, *rows))
+    names = [header.cell(place) for place in range(width)]
+    if rows and _continues_header(rows[0], names):
+        names = _joined(names, rows[0])
+        notes.general.append(f"line {rows.pop(0).line} is taken for part of the header")
+    columns = [
+        Column(place, _unique(names, place), meaning_of(name))
+        for place, name in enumerate(names)
+        if name or any(row.cell(place) for row in rows)
+    ]
+    columns = _ranked(_as_told(columns, how), rows, header.line)
+    read = {column.key: column for column in columns if column.meaning}
+    layout = Layout(header.line, columns, titles, rows, read, _defaults(how))
+    _check_complete(layout)
+    return layout
+
+
+def _fields_named(row: Row, how: BookFile) -> set[str]:
+    chosen = {plain(heading): field for heading, field in how.columns.items()}
+    meanings = (meaning_of(chosen.get(plain(cell), cell)) for cell in row.cells)
+    return {meaning.field for meaning in meanings if meaning}
+
+
+def _header(sheet: Sheet, how: BookFile) -> Row:
+    return max(sheet.rows[:_HEADER_WITHIN_ROWS], key=lambda row: len(_fields_named(row, how)))
+
+
+def _continues_header(row: Row, names: list[str]) -> bool:
+    """Return whether a row holds units, or the second words of headings, and no trade."""
+    pairs = [place for place, name in enumerate(names) if meaning_of(name) == Meaning("pair")]
+    has_figure = any(digit in cell for cell in row.cells for digit in "123456789")
+    return not has_figure and not any(row.cell(place)[:3].upper() in words.CURRENCIES for place in pairs)
+
+
+def _joined(names: list[str], row: Row) -> list[str]:
+    """Add a second row to the headings. It may change an amount, so there it is never dropped."""
+    joined = []
+    for place, name in enumerate(names):
+        both = f"{name} {row.cell(place)}".strip()
+        meaning = meaning_of(name)
+        is_dropped = meaning and meaning.field not in AMOUNTS and not meaning_of(both)
+        joined.append(name if is_dropped else both)
+    return joined
+
+
+def _unique(names: list[str], place: int) -> str:
+    """Return a name by which an option can tell a column from all others."""
+    name = names[place]
+    if not name:
+        return f"column {place + 1}"
+    return f"{name} (column {place + 1})" if names.index(name) < place else name
+
+
+def _as_told(columns: list[Column], how: BookFile) -> list[Column]:
+    """Apply the keys `columns` and `ignore`."""
+    meanings: dict[int, Meaning | None] = {}
+    for heading, field in how.columns.items():
+        found = named(columns, heading, "columns")
+        meaning = _field(field, f"columns.{quoted(heading)}")._replace(rank=_CHOSEN)
+        for column in found:
+            own = column.meaning or meaning  # its heading may still give a currency or a scale
+            meanings[column.place] = meaning._replace(
+                currency=meaning.currency or own.currency, scale=meaning.scale or own.scale
+            )
+    meanings |= {column.place: None for heading in how.ignore for column in named(columns, heading, "ignore")}
+    return [column._replace(meaning=meanings.get(column.place, column.meaning)) for column in columns]
+
+
+def _field(name: str, option: str) -> Meaning:
+    meaning = meaning_of(name)
+    if meaning is None:
+        raise InputError(f"{option}: {quoted(name)} is not one of {', '.join(FIELDS)}")
+    return meaning
+
+
+def _ranked(columns: list[Column], rows: list[Row], line: int) -> list[Column]:
+    """Leave each field to one column."""
+    rivals: dict[str, list[tuple[int, Column]]] = defaultdict(list)
+    meanings = [column.meaning for column in columns if column.meaning]
+    has_amount = any(each.field in AMOUNTS and not headings.is_only_a_currency(each) for each in meanings)
+    has_points = any(each.field == "points" for each in meanings)
+    for column in columns:
+        meaning = column.meaning
+        if meaning is None or (has_amount and headings.is_only_a_currency(meaning)):
+            continue
+        # With no points beside it, a bare "spot" may be today's.
+        if meaning.field != "spot_rate" or has_points or meaning.rank <= 0:
+            rivals[column.key].append((meaning.rank, column))
+    winners = set()
+    for key, ranked in rivals.items():
+        (best, first), *others = sorted(ranked)
+        winners.add(first.place)
+        for rank, other in others:
+            if rank == best and any(row.cell(first.place) != row.cell(other.place) for row in rows):
+                raise InputError(
+                    f"line {line}: {quoted(first.heading)} and {quoted(other.heading)} may both be the {key}: "
+                    f"set ignore = [{quoted(other.heading)}], or say what it is with columns"
+                )
+    return [column if column.place in winners else column._replace(meaning=None) for column in columns]
+
+
+def _defaults(how: BookFile) -> dict[str, str]:
+    defaults: dict[str, str] = {}
+    for name, value in how.defaults.items():
+        field = _field(name, "defaults").field
+        if field in AMOUNTS or isinstance(value, bool | list | dict):
+            raise InputError(f"defaults: {field} cannot be {quoted(str(value))} for every row")
+        defaults[field] = value if isinstance(value, str) else cells.StoredNumber(value)
+    return defaults
+
+
+def _check_complete(layout: Layout) -> None:
+    has = layout.has
+    names_currency = any(
+        meaning.currency in words.CURRENCIES - {"USD"} for meaning in layout.amounts.values()
+    )
+    needed = {
+        "party": has("party", "long"),
+        "short" if has("long") else "counterparty": has("counterparty", "short"),
+        "pair": has("pair", "currency", *AMOUNTS.values()) or names_currency,
+        "notional": has(*AMOUNTS),
+        "rate": has("rate") or (has("spot_rate") and has("points")) or len(layout.amounts) > 1,
+        "im_bps": has("im_bps") or (has("im_long_bps") and has("im_short_bps")),
+    }
+    if absent := [name for name, is_there in needed.items() if not is_there]:
+        unread = listed(column.heading for column in layout.columns if not column.meaning)
+        raise InputError(
+            f"line {layout.line}: it has no column named {', '.join(absent)}. Name one with columns = "
+            f'{{ "its heading" = "{absent[0]}" }}'
+            + (
+                ""
+                if absent[0] == "notional"
+                else f", or give every row a value with defaults = {{ {absent[0]} = … }}"
+            )
+            + (f". Not read: {unread}" if unread else "")
+        )
