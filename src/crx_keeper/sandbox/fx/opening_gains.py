@@ -170,7 +170,8 @@ class OpeningGains:
         series = self._scenario.prices[position.pair]
         after = bisect_left(series, (traded_at,))
         neighbours = series[max(after - 1, 0) : after + 1]
-        same_day = [(abs(at - traded_at), price) for at, price in neighbours if trade_date_at(at) == day]
+        # A close at 17:00 in New York belongs to the day that it ends.
+        same_day = [(abs(at - traded_at), price) for at, price in neighbours if trade_date_at(at - 1) == day]
         return min(same_day)[1] if same_day else None
 
     @cached_property

@@ -5,6 +5,7 @@ A field of type `object` holds a raw TOML value. The readers check those, so tha
 
 import re
 from collections import Counter
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cache
@@ -50,6 +51,9 @@ _MOST_TABLES = {
     "event": (MAX_EVENTS, "events"),
 }
 _ARRAY_HEADER = re.compile(r"\n[ \t]*+\[\[[ \t]*+([a-z.]++)[ \t]*+\]\]")
+
+_HISTORY = 5 * 366 * DAY
+_CLOSE_UTC = 21 * 3600
 
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
 T = TypeVar("T")
@@ -269,7 +273,7 @@ class Reader:
         return self._folder / text.replace("\\", "/")
 
     def _price_file(self, name: str, given: object) -> Series:
-        """Read a price file, and return only the prices that the replay will use."""
+        """Read a price file, and return the prices that the replay will use, after one for each earlier day."""
         table = convert(
             {"file": given} if isinstance(given, str) else given, PriceFileTable, "a file, or a list"
         )
@@ -284,7 +288,11 @@ class Reader:
             )
         first = max(0, sum(time <= self._start for time, _ in series) - 1)
         later = [(time, price) for time, price in series[first + 1 :] if time <= self._end]
-        return tuple((time, to_price(price)) for time, price in [series[first], *later])
+        # A running trade's forward points are found from the price on its trade date.
+        closes = range(self._start // DAY * DAY + _CLOSE_UTC - _HISTORY, self._start, DAY)
+        rows = {bisect_right(series, close, key=itemgetter(0)) - 1 for close in closes}
+        earlier = [series[row] for row in sorted(rows) if 0 <= row < first]
+        return tuple((time, to_price(price)) for time, price in [*earlier, series[first], *later])
 
     def _series(self, rows: list[object]) -> Series:
         if not rows:

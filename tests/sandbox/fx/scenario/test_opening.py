@@ -1,5 +1,6 @@
 """A book of running trades opens at any strike, and counts the margin already exchanged once."""
 
+import re
 from decimal import Decimal
 
 import pytest
@@ -165,3 +166,14 @@ def test_the_summary_the_report_and_the_json_give_the_rule_and_the_points(tmp_pa
     assert summary.tables[0].rows[0] == ("acme", "-120,000", "5,208", "-125,208", "-85,000", "-40,208")
     assert opening["rule"] in summary.tables[0].title
     assert "So $85,000 of the first day" in report(scenario, timeline)
+
+
+def test_a_price_file_gives_the_spot_on_a_trade_date(tmp_path):
+    scenario_of(tmp_path, position(24, more="traded_at = 2026-03-03T17:00:00Z"))
+    (tmp_path / "p.csv").write_text(
+        "Date,USD/MXN\n2026-03-02,18.1\n2026-03-03,18\n2026-03-04,18.2\n2026-12-11,20\n"
+    )
+    path = tmp_path / "s.toml"
+    path.write_text(re.sub("prices = .*", 'prices = { "USD/MXN" = "p.csv" }', path.read_text()))
+    gains = OpeningGains(load_scenario(path), {"USD/MXN": 20 * WAD})
+    assert gains.total("forward_points") == 333_333_333_333
