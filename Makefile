@@ -1,6 +1,8 @@
 # Every target sets up what it needs, in .venv and node_modules.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start Python hundreds of times. Many images set this, and each start would then compile the package.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench format contracts defences deploy-files docs constraints
 
@@ -56,8 +58,11 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
+# uv is a minute quicker. It does not read pip's settings, so pip takes over where those name a private index.
+DEVELOPMENT := --quiet --constraint constraints.txt --editable '.[dev]'
 .venv/.development: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode $(DEVELOPMENT) || $(BIN)/pip install $(DEVELOPMENT)
 	touch $@
 
 node_modules/.installed: package.json
