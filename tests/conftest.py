@@ -1,4 +1,4 @@
-"""Settings for every test: seeded Hypothesis runs, anvil on PATH, and default logging."""
+"""Settings for every test: seeded Hypothesis runs, anvil on PATH, long tests first, and default logging."""
 
 from pathlib import Path
 
@@ -14,6 +14,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long tests first, or one worker is left to finish them while the other idles."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
 @pytest.fixture(autouse=True)

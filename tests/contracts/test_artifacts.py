@@ -13,16 +13,17 @@ CODE_LIMIT = 24_576
 
 
 BINDINGS = {"fx": fx, "perp": perp}
-layout_of = cache(lambda source: compiled(source)["layout"]["storage_layout"])
+output_of = cache(compiled)
 
 
 @pytest.mark.parametrize("source", sources(), ids=lambda path: path.stem)
 def test_the_artifact_is_what_the_source_compiles_to_and_fits(source):
-    output = compiled(source)
+    output = output_of(source)
     assert (CONTRACTS / "artifacts" / f"{source.stem}.json").read_text() == artifact_text(output)
     assert len(output["bytecode_runtime"]) // 2 - 1 <= CODE_LIMIT
     if binding := BINDINGS.get(source.parent.name):  # they all run in the router's storage
-        assert output["layout"]["storage_layout"] == layout_of(source.with_name(f"{binding.ROUTER}.vy"))
+        router = output_of(source.with_name(f"{binding.ROUTER}.vy"))
+        assert output["layout"]["storage_layout"] == router["layout"]["storage_layout"]
 
 
 @pytest.mark.parametrize("binding", BINDINGS.values())

@@ -4,6 +4,8 @@ import asyncio
 import random
 from collections import Counter
 
+import pytest
+
 from crx_keeper.chain.signers.local import KeySigner
 from crx_keeper.core.units import FUND, ZERO_ADDRESS
 from tests.e2e.conftest import wait_until_open
@@ -129,6 +131,7 @@ async def balances_after_the_crashes(folder, disturbed):
     return (held, outcomes, book.balances_of(ZERO_ADDRESS, FUND), book.venue.cascades), injector.counts
 
 
+@pytest.mark.long
 async def test_a_run_with_faults_ends_with_the_balances_of_an_undisturbed_run(tmp_path):
     (undisturbed, _), (with_faults, counts) = await asyncio.gather(
         balances_after_the_crashes(tmp_path / "calm", False),

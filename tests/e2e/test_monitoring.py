@@ -5,12 +5,15 @@ import re
 import socket
 import subprocess
 
+import pytest
+
 from tests.conftest import ROOT
 from tests.support.monitoring import monitoring
 from tests.support.processes import get, keeper, until
 from tests.support.values import wad
 
 
+@pytest.mark.long
 async def test_a_hermes_outage_pages_through_prometheus_and_alertmanager(venue):
     await venue.open_agreements(
         await venue.add_party("taker", 60_000), [await venue.add_party("maker", 100_000)], window=86_400
@@ -19,6 +22,8 @@ async def test_a_hermes_outage_pages_through_prometheus_and_alertmanager(venue):
         venue.prices["USD/MXN"] = wad(19)
         await until(lambda: monitor.query('crx_keeper_accounts{rung="stamped"} == 1'), explain=run.tail)
         await until(lambda: "heartbeat" in monitor.received)
+        # No page is pending either, so none would come however long the keeper ran like this.
+        await until(lambda: monitor.query('absent(ALERTS{severity="page"})'), explain=run.tail)
         assert "page" not in monitor.received
 
         venue.hermes.faults.append("down")

@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 
+import pytest
 from playwright.async_api import expect
 
 from crx_keeper.calendar.perp_feeds import MARKETS
@@ -52,6 +53,7 @@ async def deploy_perp(venue):
     return venue.harness
 
 
+@pytest.mark.long
 async def test_a_crash_goes_through_all_four_steps(venue):
     harness = await deploy_perp(venue)
     money = {"trimmed": 10_000, "ruined": 15_000, "bear": 300_000, "maker": 300_000, "bystander": 50_000}

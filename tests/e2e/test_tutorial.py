@@ -9,6 +9,8 @@ import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import pytest
+
 import tests.support.live_venue  # noqa: F401  (it puts anvil on the PATH)
 from tests.conftest import ROOT
 from tests.support.processes import until
@@ -39,6 +41,7 @@ def free_ports():
         return {port: str(server.getsockname()[1]) for port, server in zip(PORTS, servers, strict=True)}
 
 
+@pytest.mark.long
 async def test_the_tutorial_runs_as_written(tmp_path):
     ports = free_ports()
     page = re.sub("|".join(PORTS), lambda port: ports[port[0]], (ROOT / "docs/tutorial.md").read_text())

@@ -66,7 +66,13 @@ async def monitoring(folder, keeper_url):
                 f"--storage.path={folder}/alerts",
                 "--cluster.listen-address=",
             ),
-            ("prometheus", prometheus, f"--storage.tsdb.path={folder}/series"),
+            # The first heartbeat goes out before Alertmanager is discovered, and by default the next waits a minute.
+            (
+                "prometheus",
+                prometheus,
+                f"--storage.tsdb.path={folder}/series",
+                "--rules.alert.resend-delay=10s",
+            ),
         ):
             config = f"--config.file={folder}/{program.removeprefix('prometheus-')}.yml"
             await stack.enter_async_context(

@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from typing import ClassVar
 
+import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
@@ -359,6 +360,7 @@ def unseen(machine, names, examples):
     return [name for name in wanted if not machine.seen[name]]
 
 
+@pytest.mark.long
 def test_the_contracts_and_core_agree_to_the_unit():
     names = """
         AccountCap ResolvedFirst TooSmall OpenInterestCap NoRequest NotYet DebtUnmet AccountBelowZero
