@@ -4,8 +4,8 @@ A field of type `object` holds a raw TOML value. The readers check those, so tha
 """
 
 import re
-from collections import Counter
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cache
