@@ -7,28 +7,22 @@ that method, until its answer to a copy of a real request agrees with the other'
 import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import structlog
 
 from crx_keeper.chain.alerts import Alert
 from crx_keeper.chain.rpc.client import Header, Node
+from crx_keeper.chain.rpc.endpoint import Endpoint, backoff, loop_time
 from crx_keeper.chain.rpc.judge import Judge, Step
 from crx_keeper.chain.rpc.pushes import Pushes
-from crx_keeper.chain.rpc.recency import block_of, is_pending
+from crx_keeper.chain.rpc.recency import block_of
+from crx_keeper.chain.rpc.replies import Reply, can_do_without, may_agree, settles, worth
 from crx_keeper.chain.rpc.transport import NodeError, RateLimited, Transport, Unreachable
-from crx_keeper.chain.rpc.verdicts import (
-    SEND,
-    is_evm_failure,
-    is_final,
-    is_known_refusal,
-    is_outage,
-    is_pool_refusal,
-    is_rate_limit,
-)
+from crx_keeper.chain.rpc.verdicts import SEND, is_outage, is_rate_limit
 from crx_keeper.tasks import race
 
 T = TypeVar("T")
@@ -45,73 +39,9 @@ GRACE_SECONDS = 3.0
 ALERT_SECONDS = 300.0
 """How long a workaround, or a failure of one method, is reported after it last happened."""
 _WATCH_SECONDS = 120.0
-_MAX_BACKOFF_SECONDS = 16.0
-_MAX_COUNTED_FAILURES = 10
 _HEAD = "eth_getBlockByNumber"
-_MAY_BE_EMPTY = ("eth_getTransactionReceipt", "eth_getTransactionByHash", "eth_getCode", "eth_getBalance")
-"""An empty answer to these may be true, or may come from a node that lacks the data."""
 _ESTIMATES = ("eth_estimateGas", "eth_maxPriorityFeePerGas")
 """Two healthy nodes may answer these differently."""
-
-
-@dataclass
-class Demotion:
-    """Why a node is asked last for one method. Times are on the event loop's clock."""
-
-    why: str
-    failed_at: float
-    failures: int
-    retry_at: float
-
-
-@dataclass
-class Endpoint:
-    """One node's transport, and what is known of its health."""
-
-    name: str
-    transport: Transport
-    chain_id: int | None = None
-    """The id that the node last gave. It is rechecked after a failure, as a balancer may switch nodes."""
-    fault: str | None = None
-    lagging: bool = False
-    limited: bool = False
-    """Whether the node is limiting the request rate. If so, it gets no requests during its backoff."""
-    failures: int = 0
-    backoff_until: float = 0.0
-    """The end of the backoff after a failure, on the event loop's clock."""
-    is_down: bool = False
-    """Whether the last probe got no head from it."""
-    height: int | None = None
-    """The number of the head that it last gave to a request. A push may come before the block is served."""
-    in_grace: set[str] = field(default_factory=set)
-    """The methods that it failed for a new block, and is about to be asked again."""
-    demotions: dict[str, Demotion] = field(default_factory=dict)
-    """By method."""
-    workarounds: dict[Step, tuple[float, str]] = field(default_factory=dict)
-    """When each step was last taken because of this node, and why."""
-
-    @property
-    def pushes(self) -> Pushes | None:
-        pushes = getattr(self.transport, "pushes", None)
-        return pushes if isinstance(pushes, Pushes) else None
-
-
-@dataclass
-class _Reply(Generic[T]):
-    """How one node's try at a request ended: with an error, or else with a value."""
-
-    endpoint: Endpoint
-    outcome: T | NodeError
-
-    @property
-    def failure(self) -> str:
-        """What is wrong with this reply, given that another node had the answer."""
-        return str(self.outcome) if self.outcome else "it lacks what another node has"
-
-    def result(self) -> T:
-        if isinstance(self.outcome, NodeError):
-            raise self.outcome
-        return self.outcome
 
 
 class Failover(Judge):
@@ -212,14 +142,14 @@ class Failover(Judge):
             replies = [await attempt(queue[0])]
         else:
             replies = await self._hedged_replies(queue, method, attempt)
-        best = max(replies, key=partial(_worth, method))
+        best = max(replies, key=partial(worth, method))
         self._last_replied[method] = best.endpoint
         if isinstance(best.outcome, Header) and params[:1] == ["latest"]:
             best.endpoint.height = best.outcome.number
-        if _settles(method, best):
+        if settles(method, best):
             best.endpoint.demotions.pop(method, None)
             for reply in replies:
-                if reply is not best and not _may_agree(method, reply, best):
+                if reply is not best and not may_agree(method, reply, best):
                     self._blame(reply, method, attempt, block_of(method, params, best.outcome))
             self._retry_demoted(queue, method, attempt, best)
         return best.result()
@@ -245,7 +175,7 @@ class Failover(Judge):
                     elif not was_down and (endpoint.is_down or endpoint.lagging):
                         self._suspect()
                 await asyncio.sleep(PROBE_SECONDS)
-                if rest is not None and _now() >= self._watch_until:
+                if rest is not None and loop_time() >= self._watch_until:
                     self._suspected.clear()
                     await race(rest(), self._suspected.wait())
         finally:
@@ -253,13 +183,13 @@ class Failover(Judge):
                 task.cancel()
 
     async def _probe(self, endpoint: Endpoint) -> Header | None:
-        if _is_throttled(endpoint, _now()):
+        if endpoint.is_throttled(loop_time()):
             return None
         try:
             async with asyncio.timeout(PROBE_SECONDS):
                 head = await Node(_SingleEndpoint(self, endpoint)).head()
         except (NodeError, TimeoutError) as error:
-            self._mark_faulty(endpoint, str(error) or "it does not answer")
+            endpoint.mark_faulty(str(error) or "it does not answer")
             return None
         endpoint.height = head.number
         return head
@@ -276,9 +206,9 @@ class Failover(Judge):
 
     def _blame(
         self,
-        reply: _Reply[T],
+        reply: Reply[T],
         method: str,
-        attempt: Callable[[Endpoint], Awaitable[_Reply[T]]],
+        attempt: Callable[[Endpoint], Awaitable[Reply[T]]],
         block: int | None,
     ) -> None:
         """Pass over a node that failed where another succeeded. For a block past its head, it must fail twice."""
@@ -290,7 +220,7 @@ class Failover(Judge):
                 again = await attempt(endpoint)
             finally:
                 endpoint.in_grace.discard(method)
-            if not _settles(method, again):
+            if not settles(method, again):
                 self._pass_over(endpoint, method, again.failure)
 
         is_new = block is not None and endpoint.height is not None and block > endpoint.height
@@ -307,41 +237,41 @@ class Failover(Judge):
 
     def _ranked_endpoints(self, method: str) -> list[Endpoint]:
         """Return the endpoints that may be sent a request now, best first."""
-        now = _now()
-        usable = [endpoint for endpoint in self.endpoints if not _is_throttled(endpoint, now)]
-        return sorted(usable, key=partial(_rank, method))
+        now = loop_time()
+        usable = [endpoint for endpoint in self.endpoints if not endpoint.is_throttled(now)]
+        return sorted(usable, key=lambda endpoint: endpoint.rank(method))
 
     async def _hedged_replies(
-        self, ranked: list[Endpoint], method: str, attempt: Callable[[Endpoint], Awaitable[_Reply[T]]]
-    ) -> list[_Reply[T]]:
+        self, ranked: list[Endpoint], method: str, attempt: Callable[[Endpoint], Awaitable[Reply[T]]]
+    ) -> list[Reply[T]]:
         """Return the replies up to the first that settles the request.
 
         One more node is tried after any other reply, or after `HEDGE_SECONDS` of silence.
         """
         queue = list(ranked)
-        sent: dict[int, asyncio.Future[_Reply[T]]] = {}
+        sent: dict[int, asyncio.Future[Reply[T]]] = {}
         if method == SEND:  # a node may take a transaction and never pass it on
             sent = {id(node): self._run_in_background(attempt(node)) for node in queue if not node.fault}
-        pending: dict[asyncio.Future[_Reply[T]], Endpoint] = {}
-        replies: list[_Reply[T]] = []
+        pending: dict[asyncio.Future[Reply[T]], Endpoint] = {}
+        replies: list[Reply[T]] = []
         try:
             while queue or pending:
                 if queue:
                     endpoint = queue.pop(0)
                     pending[sent.get(id(endpoint)) or asyncio.ensure_future(attempt(endpoint))] = endpoint
-                is_brief = bool(queue) or _can_do_without(method, replies, list(pending.values()))
+                is_brief = bool(queue) or can_do_without(method, replies, list(pending.values()))
                 timeout = HEDGE_SECONDS if is_brief else None
                 done, _ = await asyncio.wait(pending, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
-                if not done and not queue and _can_do_without(method, replies, list(pending.values())):
+                if not done and not queue and can_do_without(method, replies, list(pending.values())):
                     break
                 for task in [task for task in pending if task in done]:
                     winner = pending.pop(task)
                     replies.append(task.result())
-                    if _settles(method, replies[-1]):
+                    if settles(method, replies[-1]):
                         for slow in pending.values():
                             if ranked.index(slow) < ranked.index(winner):
                                 why = f"it left {method} unanswered for {HEDGE_SECONDS} s"
-                                self._mark_faulty(slow, why)
+                                slow.mark_faulty(why)
                                 self._pass_over(slow, method, why)
                         return replies
         finally:
@@ -354,15 +284,15 @@ class Failover(Judge):
         self,
         endpoints: list[Endpoint],
         method: str,
-        attempt: Callable[[Endpoint], Awaitable[_Reply[T]]],
-        best: _Reply[T],
+        attempt: Callable[[Endpoint], Awaitable[Reply[T]]],
+        best: Reply[T],
     ) -> None:
         """Copy a request to each demoted node whose backoff is over, and restore those that agree."""
 
         async def retry(endpoint: Endpoint) -> None:
             reply = await attempt(endpoint)
             if isinstance(reply.outcome, NodeError):
-                self._demote(endpoint, method, str(reply.outcome))
+                endpoint.demote(method, str(reply.outcome))
             elif method in _ESTIMATES or reply.outcome == best.outcome:
                 endpoint.demotions.pop(method, None)
                 logger.info("node_recovered", node=endpoint.name, method=method)
@@ -372,20 +302,20 @@ class Failover(Judge):
             return
         for endpoint in endpoints:
             demotion = endpoint.demotions.get(method)
-            if demotion is not None and _now() >= demotion.retry_at:
-                demotion.retry_at = _now() + _backoff(demotion.failures)
+            if demotion is not None and loop_time() >= demotion.retry_at:
+                demotion.retry_at = loop_time() + backoff(demotion.failures)
                 self._run_in_background(retry(endpoint))
 
     async def _attempt(
         self, method: str, params: list[Any], parse: Callable[[Any], T], endpoint: Endpoint
-    ) -> _Reply[T]:
+    ) -> Reply[T]:
         try:
             value = parse(await self._request_from(endpoint, method, params))
         except NodeError as error:
-            return _Reply(endpoint, error)
+            return Reply(endpoint, error)
         if method == SEND:  # every node gets each transaction, so none needs a copy to be restored
             endpoint.demotions.pop(method, None)
-        return _Reply(endpoint, value)
+        return Reply(endpoint, value)
 
     async def _request_from(self, endpoint: Endpoint, method: str, params: list[Any]) -> Any:
         """Send a request to one node, once its chain id is checked, and update its health."""
@@ -404,7 +334,7 @@ class Failover(Judge):
                 self.requests[number, "refused"] += 1
                 raise
             self.requests[number, "failed"] += 1
-            self._mark_faulty(endpoint, str(error), limited=is_rate_limit(error))
+            endpoint.mark_faulty(str(error), limited=is_rate_limit(error))
             if was_asked and not endpoint.limited:
                 endpoint.chain_id = None
             if endpoint.limited and not isinstance(error, RateLimited):
@@ -414,43 +344,28 @@ class Failover(Judge):
                 raise Unreachable(f"{endpoint.name} did not give its chain id: {error}") from None
             raise
         self.requests[number, "ok"] += 1
-        if endpoint.fault and (_now() >= endpoint.backoff_until or len(self.endpoints) == 1):
+        if endpoint.fault and (loop_time() >= endpoint.backoff_until or len(self.endpoints) == 1):
             logger.info("node_recovered", node=endpoint.name)
             endpoint.fault = None
             endpoint.limited = False
             endpoint.failures = 0
         return result
 
-    def _mark_faulty(self, endpoint: Endpoint, fault: str, *, limited: bool = False) -> None:
-        """Record a fault and, unless a backoff is running, start one twice as long as the last."""
-        if endpoint.fault is None:
-            logger.warning("node_failed", node=endpoint.name, error=fault)
-        if _now() >= endpoint.backoff_until:
-            endpoint.backoff_until = _now() + _backoff(endpoint.failures)
-            endpoint.failures = min(endpoint.failures + 1, _MAX_COUNTED_FAILURES)
-        endpoint.fault = fault
-        endpoint.limited = limited or _is_throttled(endpoint, _now())
-
     def _pass_over(self, endpoint: Endpoint, method: str, why: str) -> None:
-        self._demote(endpoint, method, why)
+        endpoint.demote(method, why)
         self._record(endpoint, Step.NEXT_NODE, f"{method}: {why}")
         self._suspect()
 
     def _suspect(self) -> None:
         """Probe at the full rate for a while, even if the fleet is idle."""
-        self._watch_until = _now() + _WATCH_SECONDS
+        self._watch_until = loop_time() + _WATCH_SECONDS
         self._suspected.set()
-
-    def _demote(self, endpoint: Endpoint, method: str, why: str) -> None:
-        earlier = endpoint.demotions.get(method)
-        failures = min(earlier.failures + 1, _MAX_COUNTED_FAILURES) if earlier else 0
-        endpoint.demotions[method] = Demotion(why, _now(), failures, _now() + _backoff(failures))
 
     def _record(self, endpoint: Endpoint, step: Step, why: str) -> None:
         earlier = endpoint.workarounds.get(step)
         if earlier is None or not _is_recent(earlier[0]):
             logger.warning("node_workaround", node=endpoint.name, step=step.value, error=why)
-        endpoint.workarounds[step] = (_now(), why)
+        endpoint.workarounds[step] = (loop_time(), why)
         self.steps[self._number(endpoint), step.value] += 1
 
     def _number(self, endpoint: Endpoint) -> int:
@@ -478,75 +393,17 @@ class _SingleEndpoint:
         await self.endpoint.transport.wait_for_block(after)
 
 
-def _now() -> float:
-    return asyncio.get_running_loop().time()
-
-
 def _is_recent(at: float) -> bool:
-    return _now() - at < ALERT_SECONDS
+    return loop_time() - at < ALERT_SECONDS
 
 
 def _lags(head: Header | None, newest: Header | None) -> bool:
     return head is not None and newest is not None and newest.timestamp - head.timestamp > LAG_SECONDS
 
 
-def _backoff(failures: int) -> float:
-    return min(2.0**failures, _MAX_BACKOFF_SECONDS)
-
-
-def _is_throttled(endpoint: Endpoint, now: float) -> bool:
-    return endpoint.limited and now < endpoint.backoff_until
-
-
-def _rank(method: str, endpoint: Endpoint) -> tuple[bool, bool, float, float]:
-    """Return a sort key: healthy nodes, then demoted ones, lagging ones and faulty ones.
-
-    Among the demoted and among the faulty, the one that has waited longest goes first.
-    """
-    backoff_end = endpoint.backoff_until if endpoint.fault else 0.0
-    demotion = endpoint.demotions.get(method)
-    return endpoint.fault is not None, endpoint.lagging, backoff_end, demotion.failed_at if demotion else -1.0
-
-
-def _settles(method: str, reply: _Reply[T]) -> bool:
-    """Return whether the reply is one that no other node could improve on."""
-    if isinstance(reply.outcome, NodeError):
-        return is_final(method, reply.outcome)
-    return bool(reply.outcome) or method not in _MAY_BE_EMPTY
-
-
-def _worth(method: str, reply: _Reply[T]) -> tuple[bool, bool, bool, bool]:
-    """Return a sort key that is highest for the reply that says most about the request."""
-    outcome = reply.outcome
-    if not isinstance(outcome, NodeError):
-        return _settles(method, reply), True, True, True
-    is_explained = is_evm_failure(method, outcome) or is_known_refusal(method, outcome)
-    return is_final(method, outcome), False, is_explained, not is_outage(method, outcome)
-
-
-def _may_agree(method: str, reply: _Reply[T], best: _Reply[T]) -> bool:
-    """Return whether two healthy nodes could give these replies, such as one refusal in different words."""
-    error = reply.outcome
-    if error is None and is_pending(method, best.outcome):  # mempools differ
-        return True
-    if isinstance(error, NodeError) and is_pool_refusal(method, error):
-        return True
-    if not isinstance(error, NodeError) or not isinstance(best.outcome, NodeError):
-        return False
-    return not is_outage(method, error) if method == SEND else is_evm_failure(method, error)
-
-
-def _can_do_without(method: str, replies: list[_Reply[T]], awaited: list[Endpoint]) -> bool:
-    """Return whether a reply in hand is good enough not to wait out the timeout of the nodes still awaited."""
-    errors = [reply.outcome for reply in replies if isinstance(reply.outcome, NodeError)]
-    if len(errors) < len(replies) or any(is_known_refusal(method, error) for error in errors):
-        return True
-    return all(node.fault for node in awaited) and not all(is_outage(method, error) for error in errors)
-
-
 def _log_failure(task: asyncio.Future[Any]) -> None:
     """Log the error of a request that nothing may await."""
     outcome = None if task.cancelled() else task.exception() or task.result()
-    error = outcome.outcome if isinstance(outcome, _Reply) else outcome
+    error = outcome.outcome if isinstance(outcome, Reply) else outcome
     if isinstance(error, BaseException):
         logger.debug("spare_request_failed", error=str(error))
