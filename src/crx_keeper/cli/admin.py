@@ -203,7 +203,8 @@ def send(
     import asyncio
 
     from crx_keeper.fleet.admin import FIRST_STEP
-    from crx_keeper.fleet.config.loader import load_config, secrets_of
+    from crx_keeper.fleet.config.loader import load_config
+    from crx_keeper.fleet.config.secrets import secrets_of
     from crx_keeper.fleet.monitoring import logs
     from crx_keeper.fleet.one_shot import run_once
 

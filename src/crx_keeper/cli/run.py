@@ -51,7 +51,8 @@ def run(
     import asyncio
 
     from crx_keeper.clock import WallClock
-    from crx_keeper.fleet.config.loader import load_config, secrets_of
+    from crx_keeper.fleet.config.loader import load_config
+    from crx_keeper.fleet.config.secrets import secrets_of
     from crx_keeper.fleet.daemon import serve
     from crx_keeper.fleet.monitoring import logs
 

@@ -119,7 +119,7 @@ class Session:
         import asyncio
 
         from crx_keeper.client.registry import client_config, open_client
-        from crx_keeper.fleet.config.loader import secrets_of
+        from crx_keeper.fleet.config.secrets import secrets_of
         from crx_keeper.fleet.monitoring import logs
 
         config = client_config(self.config_file, self.key_file, self.password_file, unsigned=not needs_key)

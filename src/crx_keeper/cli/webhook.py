@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
+from crx_keeper.core.text import printable
 from crx_keeper.errors import InputError, KeeperError
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def listen(
     import asyncio
 
     from crx_keeper.clock import WallClock
-    from crx_keeper.fleet.config.loader import MAX_SECRET_BYTES
+    from crx_keeper.fleet.config.secrets import MAX_SECRET_BYTES
     from crx_keeper.fleet.daemon import stop_signal
     from crx_keeper.fleet.monitoring.server import serving
     from crx_keeper.fleet.webhooks.receiver import receiver
@@ -92,8 +93,7 @@ def listen(
 def _line(call: dict[str, Any]) -> str:
     data = call.get("data")
     text = data.get("text", "") if isinstance(data, dict) else ""
-    line = f"{call.get('timestamp', '')}  {call.get('type', '')}  {text}"
-    return "".join(character if character.isprintable() else " " for character in line)
+    return printable(f"{call.get('timestamp', '')}  {call.get('type', '')}  {text}", " ")
 
 
 @app.command("test")

@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 from crx_keeper.cli import app
 from crx_keeper.errors import InputError
-from crx_keeper.fleet.config.loader import load_config, secrets_of
+from crx_keeper.fleet.config.loader import load_config
+from crx_keeper.fleet.config.secrets import secrets_of
 from crx_keeper.fleet.webhooks.signing import keys_of, new_secret, signed_headers
 from tests.support.margin_calls import SECRET, TOKEN
 
