@@ -65,8 +65,9 @@ def history(
 
     from crx_keeper.cli.render import history as render
     from crx_keeper.cli.render.messages import show_warnings
-    from crx_keeper.client.names import Names, printable
+    from crx_keeper.client.names import Names
     from crx_keeper.clock import WallClock
+    from crx_keeper.core.text import printable
     from crx_keeper.fleet.config.loader import storage_of
 
     if as_json and as_csv:

@@ -81,7 +81,7 @@ def move(prices: Prices, port: Port = _PORT) -> None:
     """
     import httpx
 
-    from crx_keeper.cli.render.status import printable
+    from crx_keeper.cli.render.status import without_controls
     from crx_keeper.sandbox.prices.practice_hermes import MOVE_PATH, read_prices
 
     read_prices(prices)
@@ -93,4 +93,4 @@ def move(prices: Prices, port: Port = _PORT) -> None:
         raise KeeperError(
             f"no mock Hermes answers on port {port}: start `crx-keeper practice hermes`"
         ) from None
-    print(printable(reply.text))
+    print(without_controls(reply.text))

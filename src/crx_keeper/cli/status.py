@@ -86,7 +86,7 @@ def _query(
     """Return the JSON that a running keeper's console answers with."""
     import httpx
 
-    from crx_keeper.cli.render.status import printable
+    from crx_keeper.cli.render.status import without_controls
     from crx_keeper.fleet.config.loader import listen_of, token_of
 
     if not url:
@@ -111,7 +111,9 @@ def _query(
     if reply.status_code == 404:
         raise InputError(f"{query.get('subject')!r}: the keeper knows of no such party, agreement or market")
     if reply.is_error and isinstance(answer, dict) and "error" in answer:
-        raise (InputError if reply.status_code == 400 else KeeperError)(printable(str(answer["error"])))
+        raise (InputError if reply.status_code == 400 else KeeperError)(
+            without_controls(str(answer["error"]))
+        )
     if not isinstance(answer, dict) or "names" not in answer:
         raise KeeperError(f"what answers at {url} is not a keeper")
     return answer

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+from crx_keeper.core.text import printable
 from crx_keeper.core.units import ZERO_ADDRESS
 from crx_keeper.errors import InputError
 from crx_keeper.keccak import keccak
@@ -14,11 +15,6 @@ _ADDRESS = re.compile(r"0[xX][0-9a-fA-F]{40}")
 
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def printable(text: str) -> str:
-    """Return text with its control characters escaped, so that it cannot redraw a terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def checksummed(address: str) -> str:

@@ -6,6 +6,7 @@ state. This module words those of the router, the oracle, Pyth and the tokens.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from crx_keeper.chain.abi.interface import Interface
 from crx_keeper.chain.rpc.types import Reverted
@@ -13,6 +14,8 @@ from crx_keeper.client.amounts import amount_text, usd_text
 from crx_keeper.core.actions import Call
 from crx_keeper.core.units import DECIMALS, TOKENS, USDC
 from crx_keeper.keccak import keccak
+
+T = TypeVar("T")
 
 _MAX_REASON_CHARS = 100
 _NO_REASON = "BadCall"
@@ -98,6 +101,33 @@ class Refusal:
         if self.call is None or function is None:
             return {}
         return dict(zip(function.names, self.call.args, strict=True))
+
+
+class Absent(Exception):
+    """The call names no such thing, or the book lacks it. The plain sentence is then the best there is."""
+
+
+def present(value: T | None) -> T:
+    if value is None:
+        raise Absent
+    return value
+
+
+class RefusedCall:
+    """A refused call and its arguments. Each venue adds the records that they name."""
+
+    def __init__(self, refusal: Refusal, interface: Interface) -> None:
+        self.now = refusal.now
+        self.sender = refusal.sender
+        self.function = refusal.function
+        self.name = refusal.name_of
+        self.args = refusal.arguments(interface)
+
+    def arg(self, kind: type[T], *names: str) -> T:
+        for name in names:
+            if isinstance(value := self.args.get(name), kind):
+                return value
+        raise Absent
 
 
 def error_name(error: Reverted) -> str:

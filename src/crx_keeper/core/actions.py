@@ -5,6 +5,10 @@ from enum import IntEnum
 
 from msgspec import Struct
 
+LANES = ("urgent", "routine")
+SUBJECT_FIGURES = ("party", "agreement", "market", "pair", "feed", "token")
+"""The figures that name what an action is about. The first that an action has is its subject."""
+
 
 class Call(Struct, frozen=True):
     """A call to one of the venue's functions, by its name in the contract."""
@@ -41,6 +45,10 @@ class Priority(IntEnum):
     def is_urgent(self) -> bool:
         return self < Priority.ROUTINE
 
+    @property
+    def lane(self) -> str:
+        return "urgent" if self.is_urgent else "routine"
+
 
 class Action(Struct, frozen=True, kw_only=True):
     """One piece of work for the chain: the calls to send, how urgently, and why."""
@@ -70,7 +78,7 @@ class Action(Struct, frozen=True, kw_only=True):
 
 def subject_of(action: Action) -> str:
     """Return what the action is about, as a notice would name it: a party, an agreement or a symbol."""
-    for name in ("party", "agreement", "market", "pair", "feed", "token"):
+    for name in SUBJECT_FIGURES:
         if name in action.figures:
             return f"agreement {action.figures[name]}" if name == "agreement" else str(action.figures[name])
     return action.key

@@ -208,10 +208,6 @@ class Reporting(Protocol[V_contra]):
         """Explain an address, an agreement or a market. The answer's `keys` are those of its actions."""
         ...
 
-    def parties(self) -> Iterable[str]:
-        """Return the address of every party that the venue knows."""
-        ...
-
 
 class Reached(NamedTuple):
     """Someone whom an action of this kind, on this party, turned out to touch."""

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rich.cells import cell_len
 
-from crx_keeper.client.names import Names, printable
+from crx_keeper.client.names import Names
+from crx_keeper.core.text import printable
 from crx_keeper.fleet.config.schema import Config
 from crx_keeper.fleet.venue import Json
 

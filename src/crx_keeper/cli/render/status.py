@@ -43,11 +43,11 @@ def show_status(answer: Mapping[str, Any]) -> None:
     )
     if "chain_id" in answer:  # a keeper of release 42d263a does not say
         venue = " ".join(filter(None, (answer["venue_name"], answer["venue"])))
-        out.print(printable(f"Venue {venue}, on chain {answer['chain_id']}."))
+        out.print(without_controls(f"Venue {venue}, on chain {answer['chain_id']}."))
     if outage := answer.get("outage"):
-        out.print(printable(outage), style="bold red")
+        out.print(without_controls(outage), style="bold red")
     if error := answer.get("history_error"):
-        out.print(printable(f"Older actions are not shown: {error}"))
+        out.print(without_controls(f"Older actions are not shown: {error}"))
     out.print(
         f"Block {answer['block']}, {answer['block_age_seconds']} s old. {answer['due']} actions are due, the oldest "
         f"for {answer['oldest_due_seconds']} s, and {answer['in_flight']} transactions are in flight.\n"
@@ -98,9 +98,12 @@ def _cell(field: str, value: object, names: Mapping[str, str]) -> str:
 def _text(text: str, names: Mapping[str, str]) -> str:
     """Return printable text, with the name of each known address in its place."""
     named = re.sub(r"0x[0-9a-f]{40}\b", lambda match: names.get(match[0], match[0]), text)
-    return printable(named)
+    return without_controls(named)
 
 
-def printable(text: str) -> str:
-    """Replace control characters, which a terminal would obey, with question marks."""
+def without_controls(text: str) -> str:
+    """Replace control characters, which a terminal would obey, with question marks.
+
+    Unlike `core.text.printable`, it keeps line breaks, and the joiners and spaces that names need.
+    """
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)

@@ -6,7 +6,6 @@ from crx_keeper.cli.render.tables import show_table
 from crx_keeper.client import FxClient, PerpClient
 from crx_keeper.client.amounts import amount_text, percent_text, usd_text
 from crx_keeper.client.fx import operator as fx
-from crx_keeper.client.names import printable
 from crx_keeper.client.operator import Holders, role_names
 from crx_keeper.client.operator_settings import ppm_text, settings_text
 from crx_keeper.client.perp import operator as perp
@@ -15,6 +14,7 @@ from crx_keeper.clock import iso
 from crx_keeper.core.fx.records import Feed
 from crx_keeper.core.perp.margin import worth
 from crx_keeper.core.perp.records import LONG, SIZE_DECIMALS
+from crx_keeper.core.text import printable
 from crx_keeper.core.units import FUND, TOKENS, USDC, ZERO_ADDRESS, decimal_text, price_text
 
 _MAX_ROWS = 100

@@ -14,9 +14,10 @@ from msgspec import Meta, Struct
 from crx_keeper.client.amounts import duration_text, parse_amount, parse_bps, parse_price, percent_text
 from crx_keeper.client.fx.client import FxClient
 from crx_keeper.client.fx.deals import Deal, Mirror
-from crx_keeper.client.names import parse_address, printable
+from crx_keeper.client.names import parse_address
 from crx_keeper.clock import iso
 from crx_keeper.core.fx.records import Position, Terms
+from crx_keeper.core.text import printable
 from crx_keeper.core.units import TOKENS, dollars, price_text
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.files import read_text

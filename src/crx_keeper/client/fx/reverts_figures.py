@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from crx_keeper.chain.fx.binding import interface
 from crx_keeper.client.amounts import duration_text, percent_text, usd_text
-from crx_keeper.client.reverts import Refusal, not_an_operator, token_amount
+from crx_keeper.client.reverts import Absent, Refusal, RefusedCall, not_an_operator, present, token_amount
 from crx_keeper.clock import iso
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.fx.events import Bound
@@ -36,27 +36,13 @@ _ROLE_FOR = {"publishSessions": "calendar", "assertInsolvencyWith": "asserter"}
 """The role that a call needs, if it is not the margin role."""
 
 
-class _Absent(Exception):
-    """The call names no such thing, or the book lacks it. The plain sentence is then the best there is."""
-
-
-class _Case:
+class _Case(RefusedCall):
     """A refused call, and the records that its arguments name."""
 
     def __init__(self, refusal: Refusal, book: Book) -> None:
+        super().__init__(refusal, interface())
         self.book = book
-        self.now = refusal.now
-        self.sender = refusal.sender
-        self.function = refusal.function
-        self.name = refusal.name_of
         self.protections = book.venue.protections
-        self.args = refusal.arguments(interface())
-
-    def arg(self, kind: type[T], *names: str) -> T:
-        for name in names:
-            if isinstance(value := self.args.get(name), kind):
-                return value
-        raise _Absent
 
     @property
     def position(self) -> Position:
@@ -68,7 +54,7 @@ class _Case:
 
     @property
     def agreement(self) -> Agreement:
-        return _present(self.book.agreements.get(self.number))
+        return present(self.book.agreements.get(self.number))
 
     @property
     def party(self) -> str:
@@ -89,7 +75,7 @@ class _Case:
     @property
     def side(self) -> int:
         if self.party not in self.agreement.terms.parties:
-            raise _Absent
+            raise Absent
         return self.agreement.side_of(self.party)
 
     @property
@@ -99,12 +85,12 @@ class _Case:
     @property
     def token(self) -> int:
         token = self.arg(int, "token") if "token" in self.args else USDC
-        return _present(token if token < len(TOKENS) else None)
+        return present(token if token < len(TOKENS) else None)
 
     @property
     def feed(self) -> Feed:
         number = self.position.pair if "position" in self.args else self.arg(int, "pair", "feed")
-        return _present(self.book.feeds.get(number))
+        return present(self.book.feeds.get(number))
 
     @property
     def pairs(self) -> list[Feed]:
@@ -118,21 +104,15 @@ class _Case:
 
     def cover(self) -> int:
         prices = LastPrices(self.book)
-        _present(all(feed.mark.price for feed in self.pairs) or None)
+        present(all(feed.mark.price for feed in self.pairs) or None)
         return valuation.cover(self.agreement, self.side, valuation.net(self.agreement, prices), prices)
 
     def open_cascades(self) -> str:
-        return _present(", ".join(map(self.name, self.book.cascades)) or None)
-
-
-def _present(value: T | None) -> T:
-    if value is None:
-        raise _Absent
-    return value
+        return present(", ".join(map(self.name, self.book.cascades)) or None)
 
 
 def _first(items: list[T] | tuple[T, ...], test: Callable[[T], object]) -> T:
-    return _present(next(filter(test, items), None))
+    return present(next(filter(test, items), None))
 
 
 def _not_operator(case: _Case) -> str:
@@ -279,7 +259,7 @@ def _defaulted(case: _Case) -> str:
 
 def _rate_off_market(case: _Case) -> str:
     position, feed = case.position, case.feed
-    mark = _present(feed.mark.price or None)
+    mark = present(feed.mark.price or None)
     band = case.book.venue.params.rate_band_bps * YEAR
     band += case.protections.forward_bps_per_year * (position.fixing - case.now)
     room = mark * band // (BPS * YEAR)
@@ -395,14 +375,14 @@ def _wrong_phase(case: _Case) -> str:
 
 
 def _sweep_deadline(case: _Case) -> str:
-    return iso(_present(case.book.cascades.get(case.party)).deadline(case.book.venue.params))
+    return iso(present(case.book.cascades.get(case.party)).deadline(case.book.venue.params))
 
 
 def _not_yet(case: _Case) -> str | None:
     book = case.book
     match case.function:
         case "completeWithdrawal":
-            request = _present(book.withdrawals.get((case.party, case.token)))
+            request = present(book.withdrawals.get((case.party, case.token)))
             is_margin = book.party(case.sender).roles & Role.MARGIN
             delay = (
                 case.protections.withdrawal_delay if is_margin else case.protections.public_withdrawal_delay
@@ -428,7 +408,7 @@ def _not_yet(case: _Case) -> str | None:
 
 
 def _head_start(case: _Case) -> str:
-    ends_at = _present(head_start.ends_at(case.book, case.agreement, case.side, case.now))
+    ends_at = present(head_start.ends_at(case.book, case.agreement, case.side, case.now))
     return f"the margin role has a head start on agreement {case.number} until {iso(ends_at)}"
 
 
@@ -454,7 +434,7 @@ def _feed_out(case: _Case) -> str:
 
 
 def _withdrawal_pending(case: _Case) -> str:
-    request = _present(case.book.withdrawals.get((case.sender, case.token)))
+    request = present(case.book.withdrawals.get((case.sender, case.token)))
     return (
         f"{case.name(case.sender)} asked for {token_amount(case.token, request.amount)} at "
         f"{iso(request.requested_at)}, and that must be paid or taken back first: a keeper may pay it from "
@@ -529,7 +509,7 @@ _FIGURES: dict[str, Callable[[_Case], str | None]] = {
     "NotRetiring": lambda case: f"{TOKENS[case.token]} has no notice of retirement, or is retired already",
     "CoolingDown": lambda case: (
         f"{case.name(case.sender)} may not assert against {case.name(case.party)} again until "
-        f"{iso(_present(case.book.barred.get((case.sender, case.party))))}"
+        f"{iso(present(case.book.barred.get((case.sender, case.party))))}"
     ),
     "CascadeOpen": lambda case: (
         f"nothing leaves the guarantee fund while a cascade is open, as it is for {case.open_cascades()}"
@@ -557,5 +537,5 @@ def with_figures(refusal: Refusal, book: Book) -> str | None:
         return None
     try:
         return word(_Case(refusal, book))
-    except (_Absent, WouldRevert):
+    except (Absent, WouldRevert):
         return None

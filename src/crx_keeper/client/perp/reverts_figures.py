@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from crx_keeper.chain.perp.binding import interface
 from crx_keeper.client.amounts import usd_text
-from crx_keeper.client.reverts import Refusal, not_an_operator
+from crx_keeper.client.reverts import Absent, Refusal, RefusedCall, not_an_operator, present
 from crx_keeper.clock import iso
 from crx_keeper.core.perp.book import Book
 from crx_keeper.core.perp.margin import worth
@@ -21,35 +21,21 @@ _RANGES = {
 }
 
 
-class _Absent(Exception):
-    """The call names no such thing, or the book lacks it. The plain sentence is then the best there is."""
-
-
-class _Case:
+class _Case(RefusedCall):
     """A refused call, and the records that its arguments name."""
 
     def __init__(self, refusal: Refusal, book: Book) -> None:
+        super().__init__(refusal, interface())
         self.book = book
-        self.now = refusal.now
-        self.sender = refusal.sender
-        self.function = refusal.function
-        self.name = refusal.name_of
-        self.args = refusal.arguments(interface())
         self.party = str(self.args.get("party") or self.sender)
         self.who = self.name(self.party)
 
     def number(self, *names: str) -> int:
-        for name in names:
-            if isinstance(value := self.args.get(name), int):
-                return value
-        raise _Absent
+        return self.arg(int, *names)
 
     @property
     def market(self) -> Market:
-        market = self.book.markets.get(self.number("market"))
-        if market is None:
-            raise _Absent
-        return market
+        return present(self.book.markets.get(self.number("market")))
 
     @property
     def held(self) -> list[Market]:
@@ -255,5 +241,5 @@ def with_figures(refusal: Refusal, book: Book) -> str | None:
         return None
     try:
         return word(_Case(refusal, book))
-    except _Absent:
+    except Absent:
         return None

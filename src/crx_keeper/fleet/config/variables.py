@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import msgspec.inspect as shapes
 
+from crx_keeper.core.text import printable
 from crx_keeper.fleet.config.schema import Config
 
 PREFIX = "CRX_KEEPER__"
@@ -56,8 +57,7 @@ def stray_variables(names: Iterable[str]) -> Iterator[StrayVariable]:
         if name in known or name.startswith(PREFIX) or _SERVICE_LINK.fullmatch(name):
             continue  # the loader refuses an unknown name with the right prefix
         # `NAME: value=` in a file of variables puts the value into the name.
-        shown = re.sub(r"(?s)(?<=\w)[^\w.-].*", "...", name)[:80]
-        shown = "".join(letter if letter.isprintable() else "?" for letter in shown)
+        shown = printable(re.sub(r"(?s)(?<=\w)[^\w.-].*", "...", name)[:80], "?")
         rest = _after_program(_letters(shown))
         if rest is None:
             continue

@@ -17,7 +17,7 @@ from crx_keeper.chain.rpc.transport import NodeError
 from crx_keeper.chain.tx.sender import Sender
 from crx_keeper.chain.tx.tickets import MAX_GAS, Outcome, Request, Status
 from crx_keeper.clock import Clock
-from crx_keeper.core.actions import Action, Priority
+from crx_keeper.core.actions import LANES, Action, Priority
 from crx_keeper.fleet.dispatch.action_queue import ActionQueue, PendingAction
 from crx_keeper.fleet.dispatch.backoff import Backoffs
 from crx_keeper.fleet.dispatch.batcher import Batch, BatchBuilder, trim_to_gas
@@ -109,11 +109,9 @@ class Dispatcher:
 
     def backlog_seconds(self) -> dict[str, float]:
         """Return, by lane, how many seconds of the chain's gas the actions that are due would take."""
-        gas = {"urgent": 0, "routine": 0}
+        gas = dict.fromkeys(LANES, 0)
         for pending in self._queue.all_pending():
-            gas["urgent" if pending.action.urgency.is_urgent else "routine"] += self._builder.gas_of(
-                pending.action
-            )
+            gas[pending.action.urgency.lane] += self._builder.gas_of(pending.action)
         return {lane: total / self._gas_per_second for lane, total in gas.items()}
 
     def is_preparing(self) -> bool:

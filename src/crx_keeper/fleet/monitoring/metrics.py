@@ -10,7 +10,8 @@ from prometheus_client.registry import Collector
 
 from crx_keeper.chain.rpc.failover import Failover
 from crx_keeper.chain.tx.tickets import Status
-from crx_keeper.core.actions import Action, Notice, subject_of
+from crx_keeper.core.actions import LANES, Action, Notice, subject_of
+from crx_keeper.core.text import printable
 from crx_keeper.core.units import HOUR
 from crx_keeper.fleet.config.schema import Config
 from crx_keeper.fleet.dispatch.dispatcher import ActionReport, ActionStatus
@@ -21,7 +22,6 @@ from crx_keeper.fleet.monitoring.webhook_metrics import webhook_metrics
 from crx_keeper.fleet.reporting.metric_families import MAX_SUBJECTS, PREFIX, counter, gauge
 
 ETHER = 10**18
-_LANES = ("urgent", "routine")
 _NAMED_AFTER_SECONDS = 45
 """An action that has been due this long is named. Naming each would make a series for every party."""
 _MAX_SUBJECT_LENGTH = 100
@@ -40,18 +40,14 @@ def registry_of(fleet: Fleet) -> CollectorRegistry:
         registry=None,
     )
     registry.register(_VenueLabels(fleet.config, _FleetCollector(fleet), latency))
-    by_lane = {lane: latency.labels(lane) for lane in _LANES}
+    by_lane = {lane: latency.labels(lane) for lane in LANES}
 
     def observe(report: ActionReport) -> None:
         if report.status is ActionStatus.LANDED:
-            by_lane[_lane_of(report.pending.action)].observe(report.at - report.pending.since)
+            by_lane[report.pending.action.urgency.lane].observe(report.at - report.pending.since)
 
     fleet.dispatcher.listeners.append(observe)
     return registry
-
-
-def _lane_of(action: Action) -> str:
-    return "urgent" if action.urgency.is_urgent else "routine"
 
 
 class _VenueLabels(Collector):
@@ -80,7 +76,7 @@ class _VenueLabels(Collector):
 
 
 def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text[:_MAX_SUBJECT_LENGTH])
+    return printable(text[:_MAX_SUBJECT_LENGTH], " ")
 
 
 class _FleetCollector(Collector):
@@ -158,11 +154,11 @@ def _hermes_metrics(fleet: Fleet) -> Iterator[Metric]:
 
 def _action_metrics(fleet: Fleet) -> Iterator[Metric]:
     now = fleet.clock.now()
-    ages = dict.fromkeys(_LANES, 0.0)
-    counts = dict.fromkeys(_LANES, 0)
+    ages = dict.fromkeys(LANES, 0.0)
+    counts = dict.fromkeys(LANES, 0)
     oldest: dict[str, Action] = {}
     for pending in fleet.queue.all_pending():
-        lane = _lane_of(pending.action)
+        lane = pending.action.urgency.lane
         if now - pending.since > ages[lane]:
             ages[lane] = now - pending.since
             oldest[lane] = pending.action

@@ -4,7 +4,7 @@ import re
 from itertools import islice
 
 from crx_keeper.clock import iso
-from crx_keeper.core.actions import Action, Notice
+from crx_keeper.core.actions import SUBJECT_FIGURES, Action, Notice
 from crx_keeper.errors import KeeperError
 from crx_keeper.fleet.dispatch.dispatcher import ActionReport
 from crx_keeper.fleet.fleet import Fleet
@@ -20,6 +20,12 @@ _ADDRESS = re.compile(r"0x[0-9a-f]{40}\b")
 
 def status(fleet: Fleet) -> Json:
     """Return /api/status, with the actions in memory. The venue's panels are missing until the state is synced."""
+    actions = [_report_json(report) for report in islice(reversed(fleet.action_log.recent), _MAX_ROWS)]
+    return _with_names(fleet, _status(fleet) | {"actions": actions})
+
+
+def _status(fleet: Fleet) -> Json:
+    """Return the present state, without the past actions."""
     now = fleet.clock.now()
     head = fleet.indexer.head
     view = fleet.runner.view()
@@ -44,11 +50,10 @@ def status(fleet: Fleet) -> Json:
         "gas_backlog_seconds": round(sum(fleet.dispatcher.backlog_seconds().values()), 1),
         "in_flight": len(fleet.sender.in_flight) if fleet.sender else 0,
         "notices": [_notice_json(notice) for notice in notices[:_MAX_ROWS]],
-        "actions": [_report_json(report) for report in islice(reversed(fleet.action_log.recent), _MAX_ROWS)],
     }
     if view:
         answer |= fleet.venue.overview(view)
-    return _with_names(fleet, answer)
+    return answer
 
 
 def explain(fleet: Fleet, subject: str) -> Json | None:
@@ -73,7 +78,7 @@ def explain(fleet: Fleet, subject: str) -> Json | None:
 async def status_with_history(fleet: Fleet) -> Json:
     """Return `status`, with the actions from the stored history."""
     actions = await fleet.past.read(limit=_MAX_ROWS)
-    return _with_names(fleet, status(fleet) | {"actions": actions, "history_error": fleet.past.error})
+    return _with_names(fleet, _status(fleet) | {"actions": actions, "history_error": fleet.past.error})
 
 
 async def explain_with_history(fleet: Fleet, subject: str) -> Json | None:
@@ -162,10 +167,7 @@ def _notice_json(notice: Notice) -> Json:
 
 def _is_about(action: Action, subject: str) -> bool:
     """Return whether the action names the subject. Its key may name a position that has since ended."""
-    return any(
-        str(action.figures.get(name)) == subject
-        for name in ("party", "agreement", "claimant", "pair", "feed", "market", "token")
-    )
+    return any(str(action.figures.get(name)) == subject for name in (*SUBJECT_FIGURES, "claimant"))
 
 
 def _action_json(action: Action) -> Json:
