@@ -252,3 +252,12 @@ def test_a_damaged_workbook_never_gives_a_traceback(tmp_path, name):
         path.write_bytes(damaged)
         with suppress(InputError):
             read_sheet(path)
+
+
+def test_an_old_workbook_whose_sectors_loop_is_refused(tmp_path):
+    data = bytearray((SAVED / "desk.xls").read_bytes())
+    links = 512 * (1 + int.from_bytes(data[60:64], "little"))
+    data[links : links + 4] = bytes(4)
+    (tmp_path / "a.xls").write_bytes(data)
+    with pytest.raises(InputError, match="form a loop"):
+        read_sheet(tmp_path / "a.xls")

@@ -109,8 +109,7 @@ def unpack(path: Path, limit_bytes: int, member: str | None) -> Iterator[tuple[T
                 source, name = Source(inner, path, limit_bytes, packed=True), name.removesuffix(".gz")
             elif start.startswith((*_ZIP_MAGIC, _OLE_MAGIC)):
                 if on_disk is None:
-                    on_disk = stack.enter_context(tempfile.TemporaryFile())
-                    shutil.copyfileobj(source, on_disk)
+                    on_disk = _copy_on_disk(source, path, stack)
                 archive = None if start.startswith(_OLE_MAGIC) else stack.enter_context(_zip(on_disk, path))
                 if archive is None or _WORKBOOK_PARTS.intersection(archive.namelist()):
                     yield Packed(on_disk, archive), member
@@ -127,6 +126,15 @@ def unpack(path: Path, limit_bytes: int, member: str | None) -> Iterator[tuple[T
                 return
             on_disk = None
         raise InputError(f"{path} has archives inside archives: unpack it first")
+
+
+def _copy_on_disk(source: Source, path: Path, stack: ExitStack) -> IO[bytes]:
+    try:
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 - the stack closes it
+        shutil.copyfileobj(source, copy)
+    except OSError as error:
+        raise InputError(f"{path} cannot be unpacked to a temporary file: {error.strerror}") from None
+    return copy
 
 
 def _damaged(path: Path, error: Exception) -> InputError:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO
 
 import xlrd
+from xlrd.compdoc import CompDoc
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.workbook_cells import Merge, TabRow, text_of, writer_for
@@ -31,6 +32,7 @@ class Xls:
         if _ENCRYPTED in data:
             raise locked
         try:
+            _check_for_loops(data)
             self._book = xlrd.open_workbook(
                 file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
             )
@@ -71,3 +73,18 @@ class Xls:
                 cells.pop()
             if cells:
                 yield index + 1, cells, index in sheet.rowinfo_map and bool(sheet.rowinfo_map[index].hidden)
+
+
+def _check_for_loops(data: bytes) -> None:
+    """Refuse a chain of short sectors that never ends. xlrd would follow it until memory ran out."""
+    container = CompDoc(data, logfile=io.StringIO())
+    links = container.SSAT
+    short_below = container.min_size_std_stream  # type: ignore[attr-defined]  # the stubs lack it
+    for entry in container.dirlist:
+        if entry.name.lower() in ("workbook", "book") and entry.tot_size < short_below:
+            sector, seen = entry.first_SID, set()
+            while sector >= 0:
+                if sector in seen:
+                    raise ValueError("its sectors form a loop")
+                seen.add(sector)
+                sector = links[sector]
