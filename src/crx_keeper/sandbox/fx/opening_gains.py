@@ -16,9 +16,9 @@ from crx_keeper.sandbox.replay.timeline import Table
 from crx_keeper.sandbox.replay.totals import whole_parts
 
 _CAUSES = {
-    "forward_points": "Forward points",
-    "market_move": "Market's move",
-    "points_and_move": "Points and move",
+    "forward_points": "forward points",
+    "market_move": "market's move",
+    "points_and_move": "points and move",
 }
 """The parts of what is due at the start, and their headings."""
 _PARTS = ("exchanged", *_CAUSES)
@@ -103,7 +103,7 @@ class OpeningGains:
             for party, (exchanged, *due) in zip(self.parties, shown, strict=True)
         ]
         title = "\n".join(("Gains at the start", self.rule, *self._notes()))
-        return [Table(title, (*columns, *(f">{_CAUSES[cause]}" for cause in causes)), rows)]
+        return [Table(title, (*columns, *(f">Of which {_CAUSES[cause]}" for cause in causes)), rows)]
 
     def _notes(self) -> Iterator[str]:
         points, move, both = map(self.total, _CAUSES)

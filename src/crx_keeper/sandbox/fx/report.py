@@ -55,9 +55,9 @@ def report(scenario: Scenario, timeline: Timeline) -> str:
         results,
         _margin_charts(scenario, timeline),
         *chain_sections(timeline.chain),
-        *(part for each in opening for part in section(each)),
         *_waterfalls(timeline),
         *_unpaid(timeline),
+        *(part for each in opening for part in section(each)),
         *section(results.tables[-1]),
     )
 
@@ -91,7 +91,8 @@ def _margin_charts(scenario: Scenario, timeline: Timeline) -> list[Html]:
         marks = timeline_lines(entries, summary.PHRASES)
         charts.append(frame.chart(f"{name}, in {agreement}", lines, outages, marks))
     meanings = [("cover", "Cover"), ("required", "Required margin"), ("floor", "Floor")]
-    return account_charts(scenario, meanings, charts, len(sides))
+    spikes = tag("p", "A spike shows the cover after a price moved, and before the fleet topped it up.")
+    return [spikes, *account_charts(scenario, meanings, charts, len(sides))]
 
 
 def _samples(scenario: Scenario, timeline: Timeline, sides: list[_Side]) -> dict[_Side, list[Sample]]:

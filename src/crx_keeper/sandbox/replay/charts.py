@@ -14,7 +14,7 @@ from crx_keeper.sandbox.replay.totals import TotalRow
 
 _WIDTH = 560
 _HEIGHT = 190
-_LEFT = 62
+_LEFT = 72
 _RIGHT = 6
 _TOP = 8
 _BOTTOM = 22
@@ -43,11 +43,15 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], kind: str = 
     """Return a table of CSS class `kind`. A column whose name starts with `>` holds numbers."""
     kinds = ["number" if name.startswith(">") else "prose" if name in _PROSE else "text" for name in columns]
 
+    headings = [name.lstrip(">") for name in columns]
+
     def row_of(element: str, cells: Sequence[object]) -> Html:
-        inner = (tag(element, cell, class_=each) for cell, each in zip(cells, kinds, strict=True))
+        # A narrow screen shows each cell under its title, in place of a row of headings.
+        described = zip(cells, kinds, headings, strict=True)
+        inner = (tag(element, cell, class_=each, title=heading) for cell, each, heading in described)
         return tag("tr", *inner, class_="total") if isinstance(cells, TotalRow) else tag("tr", *inner)
 
-    head = tag("thead", row_of("th", [name.lstrip(">") for name in columns]))
+    head = tag("thead", row_of("th", headings))
     body = tag("tbody", *(row_of("td", row) for row in rows))
     return tag("div", tag("table", head, body, class_=kind), class_="scroll")
 
@@ -66,9 +70,13 @@ def legend(*entries: tuple[str, str]) -> Html:
 
 
 def _marks_legend(marks: Iterable[Line]) -> Html:
-    """Return the meanings of a chart's marks, in the order in which they first come."""
-    tones = {mark.what: mark.tone for mark in marks}
-    spans = (tag("span", tag("i", class_=f"{tone} mark"), what) for what, tone in tones.items())
+    """Return what each colour of a chart's marks means, in the order in which they first come."""
+    meanings: dict[str, dict[str, None]] = {}
+    for mark in marks:
+        meanings.setdefault(mark.tone, {})[mark.what] = None
+    spans = (
+        tag("span", tag("i", class_=f"{tone} mark"), ", ".join(words)) for tone, words in meanings.items()
+    )
     return tag("p", *spans, class_="key")
 
 
@@ -119,7 +127,7 @@ class Frame(NamedTuple):
         ]
         for tick in ticks:
             parts.append(tag("path", d=f"M{_LEFT} {y(tick)}H{_WIDTH - _RIGHT}", class_="grid"))
-            parts.append(tag("text", f"{tick:,.10g}", x=_LEFT - 6, y=y(tick) + 4, class_="end"))
+            parts.append(tag("text", _tick_text(tick), x=_LEFT - 6, y=y(tick) + 4, class_="end"))
         for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
             time = self.start + int(share * (self.end - self.start))
             label = format_minute(time) if self.end - self.start < 10 * DAY else iso(time)[:10]
@@ -153,6 +161,14 @@ def _ticks(low: float, high: float) -> list[float]:
     step = next(unit * times for times in (1, 2, 5, 10) if unit * times >= span / 4)
     first = math.floor(low / step)
     return [n * step for n in range(first, max(first + 1, math.ceil(high / step)) + 1)]
+
+
+def _tick_text(tick: float) -> str:
+    """Return an axis label that is short enough for the margin."""
+    for unit, suffix in ((1e9, "bn"), (1e6, "m")):
+        if abs(tick) >= unit:
+            return f"{tick / unit:,.7g}{suffix}"
+    return f"{tick:,.10g}"
 
 
 def _thinned(points: Points) -> Points:
