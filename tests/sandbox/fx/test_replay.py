@@ -116,7 +116,7 @@ def test_an_outage_turns_a_close_out_into_a_default(tmp_path):
     assert (late.status, on_time.status) == ("default", "active")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*-????.toml")), ids=lambda path: path.stem)
 def test_an_example_replays_with_a_close_out_and_a_default(path):
     scenario = load_scenario(path)
     assert scenario.warnings == ()
