@@ -10,7 +10,10 @@ from rich.text import Text
 
 _PIPED_WIDTH = 130
 _GAP = 3
-_PROSE = frozenset({"why", "reason", "detail", "figures", "net", "positions", "roles", "sca", "stamped at"})
+_PROSE = frozenset(
+    {"why", "reason", "detail", "figures", "net", "positions", "roles", "sca", "stamped at"}
+    | {"meaning", "shock", "who fails", "who loses"}
+)
 """The headings of the columns that hold sentences or lists. Only these wrap, and only between words."""
 _NARROWEST_PROSE = 24
 
