@@ -1,13 +1,12 @@
 """What a shock would do to a book: the agents plan as usual, and `core` stands in for the chain."""
 
-import re
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
 
 from msgspec.structs import replace
 
 from crx_keeper.calendar.schedule import ALWAYS_OPEN
 from crx_keeper.chain.fx import binding
+from crx_keeper.chain.rpc.client import Node
 from crx_keeper.core.actions import Action, Call
 from crx_keeper.core.fx import events as ev
 from crx_keeper.core.fx.apply import apply
@@ -16,8 +15,7 @@ from crx_keeper.core.fx.records import Mark, Party
 from crx_keeper.core.fx.rules.calls import simulate
 from crx_keeper.core.fx.rules.simulation import Simulation
 from crx_keeper.core.revert import WouldRevert
-from crx_keeper.core.units import DAY, MAX_PRICE, MAX_TIME, MIN_PRICE, TOKEN_FEEDS, TOKENS, USDC, WAD, Role
-from crx_keeper.errors import InputError
+from crx_keeper.core.units import DAY, MAX_TIME, TOKEN_FEEDS, TOKENS, Role
 from crx_keeper.fleet.dispatch.action_queue import ActionQueue
 from crx_keeper.fleet.dispatch.agent_runner import AgentRunner
 from crx_keeper.keepers.context import Context, GasCapacity
@@ -26,38 +24,39 @@ from crx_keeper.keepers.fx.common.view import View
 from crx_keeper.keepers.fx.scan.scanner import Scanner
 from crx_keeper.keepers.policy import Policy
 from crx_keeper.oracle.quote import Quote
-from crx_keeper.sandbox.devnet.backends import open_evm
-from crx_keeper.sandbox.devnet.chain import Chain
-from crx_keeper.sandbox.devnet.direct_node import DirectNode
 from crx_keeper.sandbox.fx.scenario.setup import open_book
 from crx_keeper.sandbox.fx.scenario.spec import Scenario
 from crx_keeper.sandbox.fx.timeline import Timeline
 from crx_keeper.sandbox.harness import address_of
 from crx_keeper.sandbox.prices.mock_pyth import print_of, prove
 from crx_keeper.sandbox.prices.price_series import PriceSeries
-from crx_keeper.sandbox.virtual_time import VirtualClock, run_virtual
+from crx_keeper.sandbox.stress.books import opened_book
+from crx_keeper.sandbox.stress.shocks import prices_after
+from crx_keeper.sandbox.stress.subject import Rate
 
 _KEEPER = address_of("a keeper with every role")
-_SHOCK = re.compile(
-    r"(?P<name>[\w/]+) ?= ?"
-    r"(?:(?P<percent>[+-][0-9]{1,6}(?:\.[0-9]{1,9})?)%|(?P<price>[0-9]{1,9}(?:\.[0-9]{1,18})?))"
-)
 
 
 def opening_book(scenario: Scenario) -> Book:
     """Open a scenario's book on the embedded chain, and return it."""
 
-    async def open_and_index(clock: VirtualClock) -> Book:
-        chain = Chain(evm, clock)
-        node = DirectNode(chain)
-        harness = await open_book(node, _KEEPER, scenario, PriceSeries(scenario))
-        replica = binding.replica(node, harness.address)
-        for log in await node.logs(harness.address, 0, chain.head.number):
-            replica.apply(log)
-        return replica.book
+    async def open_venue(node: Node) -> str:
+        return (await open_book(node, _KEEPER, scenario, PriceSeries(scenario))).address
 
-    with open_evm() as evm:
-        return run_virtual(scenario.start, open_and_index)
+    return opened_book(scenario.start, open_venue, binding.replica)
+
+
+def rates_of(book: Book) -> dict[int, Rate]:
+    """Return what can be shocked, by feed: the pairs, and the tokens other than USDC."""
+    rates = {
+        feed.number: Rate(feed.symbol, "pair", feed.mark.price)
+        for feed in book.feeds.values()
+        if feed.is_pair
+    }
+    for name, feeds in zip(TOKENS, TOKEN_FEEDS, strict=True):
+        if feeds:
+            rates[feeds[0]] = Rate(name, "token", book.feeds[feeds[0]].mark.price)
+    return rates
 
 
 def shocked_prices(book: Book, shocks: Iterable[str]) -> dict[int, int]:
@@ -65,35 +64,7 @@ def shocked_prices(book: Book, shocks: Iterable[str]) -> dict[int, int]:
 
     A shock looks like USD/TRY=+20%, USDT=0.9, or all=-5% for every pair. A pair's own shock overrides `all`.
     """
-    feeds = {
-        re.sub(r"\W", "", feed.symbol).upper(): [feed.number] for feed in book.feeds.values() if feed.is_pair
-    }
-    feeds |= {"ALL": [number for [number] in feeds.values()]}
-    feeds |= {
-        name.upper(): list(TOKEN_FEEDS[token][:1]) for token, name in enumerate(TOKENS) if token != USDC
-    }
-    prices = {}
-    for shock in sorted(shocks, key=lambda text: not text.upper().startswith("ALL")):
-        parsed = _SHOCK.fullmatch(shock.strip())
-        if parsed is None:
-            raise InputError(f"{shock[:60]!r} is not a shock such as USD/TRY=+20%, USD/CHF=-15% or USDT=0.9")
-        name = parsed["name"].replace("/", "").upper()
-        if name not in feeds:
-            raise InputError(
-                f"{parsed['name'][:20]} is not a pair of this venue, nor one of {', '.join(TOKENS[1:])}, nor all"
-            )
-        for number in feeds[name]:
-            before = book.feeds[number].mark.price
-            if name == "ALL" and not before:
-                continue
-            if parsed["price"]:
-                prices[number] = int(Decimal(parsed["price"]) * WAD)
-            else:
-                prices[number] = int(before * (100 + Decimal(parsed["percent"])) / 100)
-            if not MIN_PRICE <= prices[number] <= MAX_PRICE:
-                reason = "the price would be out of range" if before else "it has never had a price"
-                raise InputError(f"{shock}: {reason}")
-    return prices
+    return prices_after(rates_of(book), shocks)
 
 
 class Stress:

@@ -2,10 +2,8 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
-from crx_keeper.chain.fx.binding import snapshot_tables
 from crx_keeper.chain.tx.tickets import MAX_GAS
 from crx_keeper.core.actions import Action, Call
 from crx_keeper.core.fx import events as ev
@@ -16,7 +14,7 @@ from crx_keeper.keepers.policy import Policy
 from crx_keeper.sandbox.devnet.limits import ChainLimits
 from crx_keeper.sandbox.fx.gas_model import Usage
 from crx_keeper.sandbox.fx.stress import Stress
-from crx_keeper.sandbox.fx.stress_book import StressInput
+from crx_keeper.sandbox.fx.stress_book import StressInput, copy_of
 from crx_keeper.sandbox.fx.timeline import Timeline
 from crx_keeper.sandbox.replay.backlog import Backlog
 from crx_keeper.sandbox.replay.chain_report import ChainReport
@@ -43,25 +41,12 @@ def run_stress(subject: StressInput, prices: Mapping[int, int], seconds: int) ->
         Stress(subject.book, prices, subject.timeline, subject.policy, subject.now).run(seconds)
         return
     timeline = subject.timeline
-    instant = replace(
-        subject,
-        book=_copy(subject.book),
-        timeline=Timeline(timeline.names, timeline.agreement_name),
-        chain=None,
-    )
+    instant = copy_of(subject)
     stress = BlockStress(subject.book, prices, timeline, subject.policy, subject.now, subject.chain)
     stress.run(seconds)
     # For as long, so that the same cure windows run out in both.
     run_stress(instant, prices, max(seconds, stress.now() - subject.now))
     timeline.chain = ChainReport(subject.chain, stress.backlog, timeline.losses(), instant.timeline.losses())
-
-
-def _copy(book: Book) -> Book:
-    copy = Book()
-    for source, target in zip(snapshot_tables(book).values(), snapshot_tables(copy).values(), strict=True):
-        for key, record in source.table.untyped().items():
-            target.table.untyped().put(key, record)
-    return copy
 
 
 class BlockStress(Stress):

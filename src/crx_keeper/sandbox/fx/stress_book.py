@@ -1,16 +1,13 @@
 """The book that `stress` shocks: a live venue's, or a scenario's."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from crx_keeper.chain.fx.binding import snapshot_tables
 from crx_keeper.core.fx.book import Book
 from crx_keeper.core.units import dollars
 from crx_keeper.errors import InputError
-from crx_keeper.fleet.config.loader import load_config
-from crx_keeper.fleet.fleet import Fleet
-from crx_keeper.fleet.wiring import connect
 from crx_keeper.inputs.values import error_context
 from crx_keeper.keepers.policy import Policy
 from crx_keeper.sandbox.devnet.limits import ChainLimits
@@ -21,6 +18,7 @@ from crx_keeper.sandbox.fx.summary import waterfalls
 from crx_keeper.sandbox.fx.timeline import Timeline
 from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.scenario_file import kind_of, parse_scenario
+from crx_keeper.sandbox.stress.books import LiveBook, copy_tables, read_live
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,11 @@ class StressInput:
     chain: ChainLimits | None = None
 
 
-def of_scenario(path: Path) -> StressInput:
-    """Return the opening book of a scenario file."""
-    data = parse_scenario(path)
+def of_scenario(path: Path, data: Mapping[str, object] | None = None) -> StressInput:
+    """Return the opening book of a scenario file. `data` is the file, if it has been parsed."""
+    data = parse_scenario(path) if data is None else data
     if kind_of(path, data) != "fx":
-        raise InputError(f"{path}: only an FX venue can be stressed")
+        raise InputError(f"{path}: this is not an FX venue")
     scenario = load_scenario(path, data)
     with error_context(str(path)), building():
         return StressInput(
@@ -54,37 +52,39 @@ def of_scenario(path: Path) -> StressInput:
 
 def of_venue(path: Path, environment: Mapping[str, str]) -> StressInput:
     """Sync with the live venue that a config file names, and return its book. It sends nothing."""
-    config = load_config(path, environment, unsigned=True)
+    return of_live(read_live(path, environment))
 
-    async def read() -> tuple[object, int]:
-        async with connect(config, sends=False) as dependencies:
-            fleet = Fleet(config, dependencies)
-            await fleet.catch_up()
-            fleet.venue.replica.forget(fleet.venue.replica.mark())
-            return fleet.venue.replica.book, fleet.chain_time() or int(dependencies.clock.now())
 
-    book, now = asyncio.run(read())
+def of_live(live: LiveBook) -> StressInput:
+    book = live.book
     if not isinstance(book, Book):
-        raise InputError(f"{path}: only an FX venue can be stressed")
-    shown = [config.names.get(address, address) for address in book.parties]
+        raise InputError("this is not an FX venue")
     names = {
-        address: name if name == address or shown.count(name) == 1 else f"{name} ({address})"
-        for address, name in zip(book.parties, shown, strict=True)
-        if book.party(address).agreements
+        address: name for address, name in live.names(book.parties).items() if book.party(address).agreements
     }
-    return StressInput(book, Timeline(names, lambda number: f"#{number}"), config.policy, now)
+    return StressInput(book, Timeline(names, lambda number: f"#{number}"), live.config.policy, live.now)
+
+
+def copy_of(subject: StressInput) -> StressInput:
+    """Return the same input with a book and a timeline of its own, on a chain with no limits."""
+    book = Book()
+    copy_tables(snapshot_tables(subject.book), snapshot_tables(book))
+    timeline = Timeline(subject.timeline.names, subject.timeline.agreement_name)
+    return replace(subject, book=book, timeline=timeline, chain=None)
 
 
 def totals(timeline: Timeline) -> dict[str, object]:
-    """Return who was stamped, closed out and defaulted, what was left unpaid, and the draw on the fund."""
+    """Return who was stamped, closed out and defaulted, what was unpaid and recovered, and the fund's draw."""
     kinds = {"stamped": "breach_stamped", "closed_out": "closed_out", "defaulted": "defaulted"}
     parties = {
         name: list(dict.fromkeys(entry.names["party"] for entry in timeline.entries if entry.type == kind))
         for name, kind in kinds.items()
     }
     unpaid = sum(claims[-1].parts["unpaid"] for _, claims in waterfalls(timeline))
+    recovered = sum(entry.amounts["amount"] for entry in timeline.entries if entry.type == "claim_recovered")
     return {
         **parties,
         "unpaid": dollars(unpaid),
+        "recovered": dollars(recovered),
         "fund_draw": dollars(timeline.fund_at_start - timeline.fund),
     }
