@@ -25,6 +25,9 @@ SIDE_EVENTS = {
 }
 PARTY_EVENTS = {"insolvency_asserted", "assertion_failed", "defaulted"}
 
+HISTORICAL_EXAMPLES = (ROOT / "examples").glob("*-[12]???.toml")
+"""Those that are named after a year. tests/e2e/test_risk_desk.py runs the dealer's book."""
+
 
 def event_sequences(result):
     """Return the types and times of the ladder's events, by party and agreement."""
@@ -116,7 +119,7 @@ def test_an_outage_turns_a_close_out_into_a_default(tmp_path):
     assert (late.status, on_time.status) == ("default", "active")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*-????.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(HISTORICAL_EXAMPLES), ids=lambda path: path.stem)
 def test_an_example_replays_with_a_close_out_and_a_default(path):
     scenario = load_scenario(path)
     assert scenario.warnings == ()

@@ -147,8 +147,8 @@ def final_table(timeline: Timeline) -> Table:
 def summarise(timeline: Timeline) -> Summary:
     tables = [
         *(timeline.chain.tables() if timeline.chain else []),
-        *(timeline.opening.tables() if timeline.opening else []),
         *waterfall_tables(timeline),
+        *(timeline.opening.tables() if timeline.opening else []),
         final_table(timeline),
     ]
     return Summary(headline(timeline), timeline_lines(timeline.entries, PHRASES), tables)

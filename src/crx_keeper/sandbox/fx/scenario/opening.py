@@ -37,6 +37,8 @@ class GainSums:
         self._legs: dict[tuple[str, int], int] = {}
 
     def add(self, position: PositionSpec, sign: int, rate: int) -> None:
+        if rate == position.rate:
+            return
         before = self._legs.get((position.pair, rate), 0)
         after = self._legs[position.pair, rate] = before + sign * position.notional * (rate - position.rate)
         self.total += divide_toward_zero(after, rate) - divide_toward_zero(before, rate)
