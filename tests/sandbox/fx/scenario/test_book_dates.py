@@ -69,6 +69,12 @@ def test_a_trade_made_after_the_start_is_refused_until_it_is_settled(tmp_path, c
     assert lines_of(listed(tmp_path, book, later_trades=choice)) == lines
 
 
+def test_a_desks_own_holidays_count(tmp_path):
+    (tmp_path / "holidays.toml").write_text("[MXN]\nclosed = [2027-03-12]\n")
+    listing = listed(tmp_path, csv_of({"value date": "2027-03-17"}), holidays="holidays.toml")
+    assert dates_of(listing)[0][0] == "2027-03-11T17:00:00Z"
+
+
 def test_one_date_shows_the_order_for_all_columns(tmp_path):
     listing = listed(tmp_path, csv_of({"trade date": "11/30/2026", "value date": "03/04/2027"}))
     assert dates_of(listing)[0][1] == "2027-03-04T17:00:00Z"

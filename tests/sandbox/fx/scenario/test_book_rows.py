@@ -131,6 +131,8 @@ def test_every_ignored_column_is_named_in_full(tmp_path):
         ("Cancellation Date", "2026-11-02"),
         ("Remarks", "Cancelled by client"),
         ("Type", "FX Swap"),
+        ("Description", "3M vanilla option"),
+        ("Last Event", "CXL"),
         ("Back Office State", "Z9"),
         ("Vervaldag", "2027-03-17"),
         ("Contract Maturity", "46463"),
@@ -172,6 +174,32 @@ def test_a_title_that_changes_the_amounts_is_refused_until_it_is_settled(tmp_pat
     with pytest.raises(InputError, match=f"line 1: .*{title}.* set {next(iter(options))}"):
         listed(tmp_path, book)
     assert listed(tmp_path, book, **options).positions[0]["notional"] == notional
+
+
+@pytest.mark.parametrize(
+    "book",
+    [
+        ",,,MXN,,\nparty,cpty,side,notional,rate,im\nacme,dealer,sell,18550000,18.55,500",
+        ",,Buy,,Sell,,\nparty,cpty,Ccy,Amount,Ccy,Amount,im\nacme,dealer,MXN,18550000,USD,1000000,500",
+        "party,cpty,side,Notional,Notional,rate,im\nparty,cpty,side,Notional,Ccy,rate,im\n"
+        "acme,dealer,sell,18550000,MXN,18.55,500",
+    ],
+    ids=["a unit", "merged groups", "merged down"],
+)
+def test_a_row_above_is_part_of_the_header(tmp_path, book):
+    [position] = listed(tmp_path, book).positions
+    assert (position["long"], position["notional"], position["rate"]) == ("dealer", "1000000", "18.55")
+
+
+def test_a_subtotal_that_looks_like_a_trade_is_left_out_by_its_label(tmp_path):
+    merged = dict.fromkeys(("party", "counterparty", "side", "pair"), "Total acme")
+    book = csv_of({"Group": "Total"}, {"Group": "Subtotal"}, {"Group": "Total", "side": ""}, merged)
+    assert lines_of(listed(tmp_path, book)) == [2]
+
+
+def test_unknown_parties_are_named_together(tmp_path):
+    with pytest.raises(InputError, match='line 3: parties: \'x\' is not a party, nor are "y", "z"'):
+        listed(tmp_path, column("party", "acme", "x", "y", "x", "z"))
 
 
 def test_a_row_of_units_is_part_of_the_header(tmp_path):

@@ -1,12 +1,14 @@
 """A book's amounts, sides and rates, as desks write them."""
 
+import random
+from contextlib import suppress
 from decimal import Decimal
 
 import pytest
 
 from crx_keeper.errors import InputError
 from crx_keeper.sandbox.fx.scenario.reader import load_scenario
-from tests.support.blotters import csv_of, listed, warned
+from tests.support.blotters import ROW, csv_of, listed, warned
 from tests.support.values import wad
 
 PESOS = {"notional": "18550000", "notional ccy": "MXN"}
@@ -68,6 +70,10 @@ SAME_TRADE = {
     "an inverted pair": (INVERTED | PESOS, {}, "dealer"),
     "an inverted pair in dollars": (INVERTED | {"notional ccy": "USD"}, {"side_of": "dollar"}, "acme"),
     "an inverted rate": ({"rate": INVERTED["rate"]}, {"rate_in": "dollars"}, "acme"),
+    "a pair under Currency": ({"pair": None, "Currency": "USD/MXN"}, {}, "acme"),
+    "a bought and a sold column": (FLOWS | {"Bought": "MXN 18.55m", "Sold": "USD 1m"}, {}, "dealer"),
+    "a name in capitals": ({"party": "MU\u0308LLER  AG"}, {}, "Müller AG"),
+    "a peso sign": (amount("Amount $") | {"Ccy": "MXN"}, {"columns": {"Amount $": "notional"}}, "acme"),
     "a ticker": ({"pair": "USDMXN Curncy"}, {}, "acme"),
     "spot and points": (POINTS, {}, "acme"),
     "points as a difference": (POINTS | {"Fwd Points": "0.05"}, {"points_per_unit": 1}, "acme"),
@@ -100,6 +106,7 @@ REFUSED = {
     "a heading against its column": (amount("USD amount") | {"notional ccy": "MXN"}, '"notional ccy" is MXN'),
     "amounts that disagree": (BOUGHT | {"Sell Amount": "18500000"}, "makes it MXN 18,550,000.00"),
     "pesos taken for dollars": ({"notional": "18550000", "USD equiv": "1000000"}, "notional_ccy"),
+    "a sign that the peso has too": (amount("Amount $") | {"Ccy": "MXN"}, "may be in dollars or in MXN"),
     "two scales": (amount("USD m", "250k"), "a scale of its own"),
     "an unknown unit": ({"notional": "5 lakh"}, "is not an amount"),
     "no amount": ({"notional": "0"}, "empty or zero"),
@@ -136,6 +143,7 @@ def test_a_doubtful_trade_is_refused_with_its_line(tmp_path, change, message):
     [
         (PESOS, {}, '"buy" is taken to buy dollars'),
         (amount("USD amount", "1m") | {"Dealt Ccy": "MXN"}, {}, '"buy" is taken to buy dollars'),
+        (amount("Amount USD") | {"Ccy": "MXN"}, {}, 'that it states, and not in that of "Ccy"'),
         (PESOS | {"side": None}, {}, "taken to buy its own currency"),
         ({"side": ""}, {}, "taken from the notional's sign"),
         ({"rate": "30"}, {}, "line 2: the rate is off by a factor of more than 1.25"),
@@ -157,3 +165,17 @@ def test_a_running_trade_brings_its_mark_and_its_history(tmp_path):
     [position] = load_scenario(tmp_path / "scenario.toml").agreements[0].positions
     assert (position.marked_at, position.trade_spot) == (wad("18.4"), wad("18.5"))
     assert position.traded_at == 1_780_329_600
+
+
+def test_any_mix_of_columns_gives_a_book_or_a_clear_error(tmp_path):
+    rng = random.Random(16)
+    changes = [change for change, *_ in (*SAME_TRADE.values(), *REFUSED.values())]
+    texts = ("", "0", "-1", "1e-99", "9e99", "USD", "MXN", "5m", "2%", "Total", "2027-02-30", "999Y", "\x1b")
+    loaded = 0
+    for _ in range(200):
+        row = ROW | rng.choice(changes) | rng.choice(changes) | {"maturity": "3M"}
+        if rng.random() < 0.5:
+            row[rng.choice(list(row))] = rng.choice(texts)
+        with suppress(InputError):
+            loaded += len(listed(tmp_path, csv_of(row)).positions)
+    assert loaded

@@ -1,10 +1,11 @@
 """Works out the dates that a position lacks, from its pair's calendar."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime, time
 from typing import NamedTuple
 
-from crx_keeper.calendar.holidays import FIRST_YEAR, LAST_PROJECTED_YEAR
+from crx_keeper.calendar.holidays import FIRST_YEAR, LAST_PROJECTED_YEAR, Override
 from crx_keeper.calendar.value_dates import Convention, convention_of, provisional_note
 from crx_keeper.core.units import DAY
 from crx_keeper.inputs.cells import NEW_YORK
@@ -38,9 +39,10 @@ def _is_weekday(day: date) -> bool:
 class PairCalendar:
     """One pair's business days. In a year whose holidays are unknown, they are the weekdays."""
 
-    def __init__(self, pair: str) -> None:
+    def __init__(self, pair: str, overrides: Mapping[str, Override] | None = None) -> None:
         self.pair = pair
-        known = convention_of(pair)
+        self._overrides = overrides
+        known = convention_of(pair, overrides)
         self._convention: Convention = replace(
             known,
             local=lambda day: known.local(day) if day.year in _YEARS_WITH_HOLIDAYS else _is_weekday(day),
@@ -67,7 +69,7 @@ class PairCalendar:
 
     def _derived(self, fixing: date, settlement: date) -> Derived:
         if fixing.year in _YEARS_WITH_HOLIDAYS and settlement.year in _YEARS_WITH_HOLIDAYS:
-            why = provisional_note(self.pair, [fixing, settlement])
+            why = provisional_note(self.pair, [fixing, settlement], self._overrides)
         else:
             why = "that year's holidays are unknown, so only weekends are skipped"
         return Derived(fixing, settlement, why and f"the date that was worked out is provisional: {why}")

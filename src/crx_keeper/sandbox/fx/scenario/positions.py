@@ -101,7 +101,7 @@ class PositionReader:
         self._flagged.setdefault(text, []).append(place)
 
     def _dates(self, table: PositionTable, pair: str, place: str) -> tuple[int, int]:
-        start, end, _ = self._market
+        start, end = self._market.start, self._market.end
         fixing = _optional(table.fixing, "fixing", parse_instant)
         settlement = _optional(table.settlement, "settlement", parse_instant)
         # Both legs of a mirror must fix together. That needs no date while the replay never reaches it.

@@ -7,6 +7,8 @@ from decimal import Decimal
 from operator import itemgetter
 from pathlib import Path
 
+from msgspec import structs
+
 from crx_keeper.calendar.fx_feeds import FeedInfo, pair_named
 from crx_keeper.core.units import DECIMALS, MAX_LEGS, TOKENS, Balances, price_text
 from crx_keeper.errors import InputError
@@ -125,11 +127,13 @@ class _Reader(Reader):
             for name, series in self._prices.items()
             if series[0][0] <= self._start
         }
-        return Market(self._start, self._end, spots)
+        return Market(self._start, self._end, spots, [party.name for party in self._file.party])
 
     def _add_book(self, book_file: BookFile, agreements: dict[str, AgreementSpec]) -> None:
         """Add each trade of a book file to the agreement that it names, which the scenario may have defined."""
         path = self._path(book_file.file)
+        if book_file.holidays is not None:
+            book_file = structs.replace(book_file, holidays=str(self._path(book_file.holidays)))
         self.blotter = read_blotter(path, book_file, self._market())
         self._warnings += self.blotter.warnings
         trades = self.blotter.trades

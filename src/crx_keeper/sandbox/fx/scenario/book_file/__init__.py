@@ -7,8 +7,9 @@ from typing import NamedTuple, NotRequired, TypedDict
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.sheet import Row, Sheet
 from crx_keeper.inputs.values import error_context
+from crx_keeper.sandbox.fx.scenario.book_file.header import header_of, sheet_of
 from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
-from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, layout_of, sheet_of
+from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, layout_of
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile, Market
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Selection, trade_rows
@@ -72,7 +73,7 @@ def read_book(path: Path, how: BookFile) -> tuple[list[Line], list[str]]:
 
 def _blotter(sheet: Sheet, how: BookFile, market: Market | None) -> Blotter:
     notes = Notes()
-    layout = layout_of(sheet, how, notes)
+    layout = layout_of(header_of(sheet, how, notes), how)
     rows, remarks = trade_rows(layout, notes)
     if not rows:
         raise InputError("it has a header, and no position")

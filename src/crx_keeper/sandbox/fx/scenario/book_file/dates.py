@@ -2,9 +2,11 @@
 
 import re
 from datetime import UTC, date, datetime
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
+from crx_keeper.calendar.holidays import load_overrides
 from crx_keeper.calendar.value_dates import trade_date_at
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
@@ -51,7 +53,8 @@ class DateReader:
         self._market = market
         self._keys = [key for key in _KEYS if layout.has(key)]
         self._ends_keys = [key for key in self._keys if key != "trade_date"]
-        self._calendar = cache(PairCalendar)
+        overrides = load_overrides(Path(how.holidays)) if how.holidays else None
+        self._calendar = cache(partial(PairCalendar, overrides=overrides))
         self._known: dict[tuple[str | None, ...], Dated] = {}
         lines: dict[str, int] = {}
         for row, fields in entries:

@@ -8,21 +8,21 @@ from crx_keeper.sandbox.fx.scenario.book_file.words import CURRENCIES, LOCAL, SC
 # A field's own name is a heading too. Headings after a ">" give way to those before it.
 _HEADINGS = {
     "agreement": "agreementid nettingset csa",
-    "party": "client customer > account > partyname clientname customername entity legalentity company cliente",
+    "party": "client customer > account > partyname clientname customername entity legalentity company requester cliente",
     "counterparty": "cpty > dealer maker > counterpartyname counterpart cptyname ctpy bank provider contraparte",
     "side": "direction buysell > bs buyorsell clientside clientdirection partyside longshort",
     "long": "buyer",
     "short": "seller",
-    "pair": "ccypair > symbol > instrument > currencies ccys cross underlying ticker",
+    "pair": "ccypair > symbol > instrument > currencies ccys ccycouple cross underlying ticker",
     "notional": """amount > amt notionalamount notionalamt nominal nominalamount principal dealtamount dealtamt
         dealamount tradeamount nocional monto betrag montant > quantity qty size volume""",
     "notional_ccy": "amountccy nominalccy principalccy",
     "currency": "dealtccy dealccy tradeccy tradedccy > ccy curr cur moneda divisa moeda wahrung devise",
     "contra_amount": "contraamt counteramount counteramt contranotional countervalue oppositeamount otheramount",
     "contra_ccy": "counterccy oppositeccy otherccy againstccy",
-    "buy_amount": "buyamt buynotional boughtamount amountbought receiveamount purchaseamount",
+    "buy_amount": "buyamt buynotional boughtamount amountbought receiveamount purchaseamount > buy bought",
     "buy_ccy": "boughtccy ccybought receiveccy purchaseccy",
-    "sell_amount": "sellamt sellnotional soldamount amountsold payamount saleamount",
+    "sell_amount": "sellamt sellnotional soldamount amountsold payamount saleamount > sell sold",
     "sell_ccy": "soldccy ccysold payccy saleccy",
     "base_amount": "basenotional amount1 notional1 nominal1 ccy1amount ccy1notional",
     "base_ccy": "ccy1",
@@ -31,7 +31,7 @@ _HEADINGS = {
     "usd_equivalent": "usdequiv usdeq usdeqv notionalusdequivalent notionalusdequiv usdequivalentnotional",
     "rate": """allin allinrate allinprice outrightrate > rate strike forwardrate fwdrate dealrate price >
         outright strikerate strikeprice contractrate traderate tradeprice dealtrate agreedrate lockedrate ndfrate
-        forwardprice > fxrate exchangerate tipodecambio kurs""",
+        forwardprice executedrate > fxrate exchangerate tipodecambio kurs""",
     "spot_rate": "tradespot dealspot tradespotrate dealspotrate > spotrate spot spotprice spotref spotreference",
     "points": "forwardpoints fwdpoints fwdpts forwardpts swappoints swappts pips fwdpips",
     "marked_at": "lastmark lastmarkrate marginedat vmrate",
@@ -51,7 +51,7 @@ _HEADINGS = {
     "active": "isactive activeflag live islive",
     "product": "producttype > instrumenttype typology > tradetype dealtype contracttype",
     "trade_id": """dealid tradeno tradenumber dealno dealnumber traderef tradereference dealref > ticket ticketid
-        ticketno transactionid contractid contractno uti > id ref reference trade deal""",
+        ticketno transactionid contractid contractno uti > id ref reference""",
     "version": "tradeversion dealversion versionno versionnumber ver revision rev",
     "cure_window": "",
 }
@@ -111,6 +111,10 @@ def meaning_of(heading: str) -> Meaning | None:
         return None
     meaning = _MEANINGS[match[2]] if match[2] else Meaning("notional", _LAST_RANK)
     return meaning._replace(currency=next(iter(currencies), None), scale=next(iter(scales), None))
+
+
+def has_bare_sign(heading: str) -> bool:
+    return "$" in heading and not re.search(r"us[d$]", heading, re.IGNORECASE)
 
 
 def is_only_a_currency(meaning: Meaning) -> bool:

@@ -1,22 +1,23 @@
-"""Finds a book's tab and its header, and decides which column is read as what."""
+"""Decides which of a book's columns is read as what."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
-from crx_keeper.inputs.sheet import Row, Sheet, read_sheet, tabs_of
+from crx_keeper.inputs.sheet import Row
 from crx_keeper.sandbox.fx.scenario.book_file import headings, words
+from crx_keeper.sandbox.fx.scenario.book_file.header import Header
 from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS, FIELDS, PARTIES, Meaning, meaning_of
-from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed, quoted
+from crx_keeper.sandbox.fx.scenario.book_file.notes import listed, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
 from crx_keeper.sandbox.fx.scenario.book_file.words import plain
 
-_HEADER_WITHIN_ROWS = 30
-_FIELDS_OF_A_HEADER = 4
+_CODE = re.compile("|".join(words.CURRENCIES))
+_ROWS_SAMPLED = 30
 _CHOSEN = -1
 """The rank of a column that the user has named."""
 
@@ -58,6 +59,11 @@ class Layout:
         meanings = {key: column.meaning for key, column in self.read.items() if column.meaning}
         return {key: meaning for key, meaning in meanings.items() if meaning.field in AMOUNTS}
 
+    def may_be_pesos(self, key: str) -> bool:
+        """Return whether an amount is in dollars only by the $ in its heading, which is the peso's sign too."""
+        column = self.read[key]
+        return headings.has_bare_sign(column.heading) and self.amounts[key].rank != _CHOSEN
+
     def heading(self, key: str) -> str:
         return self.read[key].heading if key in self.read else key
 
@@ -81,73 +87,27 @@ def named(columns: Sequence[Column], heading: str, option: str) -> list[Column]:
     return found
 
 
-def sheet_of(path: Path, how: BookFile) -> Sheet:
-    """Read a CSV file, or the tab of a workbook that has the book."""
-    tabs = [] if how.sheet is not None else tabs_of(path)
-    if len(tabs) <= 1:
-        return read_sheet(path, how.sheet, how.encoding)
-    books = {}
-    for tab in tabs:
-        sheet = read_sheet(path, tab, how.encoding)
-        fields = _fields_named(_header(sheet, how), how)
-        if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
-            books[tab] = sheet
-    if len(books) != 1:
-        count = "several tabs have" if books else "no tab has"
-        raise InputError(f"{path}: {count} a book's header: set sheet to one of {listed(books or tabs)}")
-    [(tab, sheet)] = books.items()
-    others = listed(other for other in tabs if other != tab)
-    sheet.warnings.append(f"the book is read from the tab {quoted(tab)}, and not from {others}")
-    return sheet
-
-
-def layout_of(sheet: Sheet, how: BookFile, notes: Notes) -> Layout:
-    header = _header(sheet, how)
-    titles = [row for row in sheet.rows[:_HEADER_WITHIN_ROWS] if row.line < header.line]
-    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    width = max(len(row.cells) for row in (header, *rows))
-    names = [header.cell(place) for place in range(width)]
-    if rows and _continues_header(rows[0], names):
-        names = _joined(names, rows[0])
-        notes.general.append(f"line {rows.pop(0).line} is taken for part of the header")
+def layout_of(header: Header, how: BookFile) -> Layout:
+    line, names, titles, rows = header
     columns = [
-        Column(place, _unique(names, place), meaning_of(name))
+        Column(place, _unique(names, place), _meaning(name, place, rows))
         for place, name in enumerate(names)
         if name or any(row.cell(place) for row in rows)
     ]
-    columns = _ranked(_as_told(columns, how), rows, header.line)
+    columns = _ranked(_as_told(columns, how), rows, line)
     read = {column.key: column for column in columns if column.meaning}
-    layout = Layout(header.line, columns, titles, rows, read, _defaults(how))
+    layout = Layout(line, columns, titles, rows, read, _defaults(how))
     _check_complete(layout)
     return layout
 
 
-def _fields_named(row: Row, how: BookFile) -> set[str]:
-    chosen = {plain(heading): field for heading, field in how.columns.items()}
-    meanings = (meaning_of(chosen.get(plain(cell), cell)) for cell in row.cells)
-    return {meaning.field for meaning in meanings if meaning}
-
-
-def _header(sheet: Sheet, how: BookFile) -> Row:
-    return max(sheet.rows[:_HEADER_WITHIN_ROWS], key=lambda row: len(_fields_named(row, how)))
-
-
-def _continues_header(row: Row, names: list[str]) -> bool:
-    """Return whether a row holds units, or the second words of headings, and no trade."""
-    pairs = [place for place, name in enumerate(names) if meaning_of(name) == Meaning("pair")]
-    has_figure = any(digit in cell for cell in row.cells for digit in "123456789")
-    return not has_figure and not any(row.cell(place)[:3].upper() in words.CURRENCIES for place in pairs)
-
-
-def _joined(names: list[str], row: Row) -> list[str]:
-    """Add a second row to the headings. It may change an amount, so there it is never dropped."""
-    joined = []
-    for place, name in enumerate(names):
-        both = f"{name} {row.cell(place)}".strip()
-        meaning = meaning_of(name)
-        is_dropped = meaning and meaning.field not in AMOUNTS and not meaning_of(both)
-        joined.append(name if is_dropped else both)
-    return joined
+def _meaning(heading: str, place: int, rows: list[Row]) -> Meaning | None:
+    meaning = meaning_of(heading)
+    if meaning and meaning.field == "currency":
+        first = next((row.cell(place) for row in rows if row.cell(place)), "")
+        if first[:3].upper() in words.CURRENCIES and first[3:].strip("/ -").upper() in words.CURRENCIES:
+            return meaning._replace(field="pair")
+    return meaning
 
 
 def _unique(names: list[str], place: int) -> str:
@@ -166,6 +126,8 @@ def _as_told(columns: list[Column], how: BookFile) -> list[Column]:
         meaning = _field(field, f"columns.{quoted(heading)}")._replace(rank=_CHOSEN)
         for column in found:
             own = column.meaning or meaning  # its heading may still give a currency or a scale
+            if headings.has_bare_sign(column.heading):
+                own = own._replace(currency=None)
             meanings[column.place] = meaning._replace(
                 currency=meaning.currency or own.currency, scale=meaning.scale or own.scale
             )
@@ -218,13 +180,13 @@ def _defaults(how: BookFile) -> dict[str, str]:
 
 def _check_complete(layout: Layout) -> None:
     has = layout.has
-    names_currency = any(
-        meaning.currency in words.CURRENCIES - {"USD"} for meaning in layout.amounts.values()
-    )
+    places = [layout.read[key].place for key in layout.amounts]
+    in_cells = any(_CODE.search(row.cell(place)) for row in layout.rows[:_ROWS_SAMPLED] for place in places)
+    in_headings = any(each.currency in words.CURRENCIES - {words.DOLLAR} for each in layout.amounts.values())
     needed = {
         "party": has("party", "long"),
         "short" if has("long") else "counterparty": has("counterparty", "short"),
-        "pair": has("pair", "currency", *AMOUNTS.values()) or names_currency,
+        "pair": has("pair", "currency", *AMOUNTS.values()) or in_cells or in_headings,
         "notional": has(*AMOUNTS),
         "rate": has("rate") or (has("spot_rate") and has("points")) or len(layout.amounts) > 1,
         "im_bps": has("im_bps") or (has("im_long_bps") and has("im_short_bps")),

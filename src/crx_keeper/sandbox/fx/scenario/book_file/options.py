@@ -1,6 +1,6 @@
-"""What a book is read with: the keys of `book = { … }`, and the scenario's span and prices."""
+"""What a book is read with: the keys of `book = { … }`, and the scenario's span, prices and parties."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Annotated, Literal, NamedTuple
 
@@ -36,14 +36,17 @@ class BookFile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     rate_in: Literal["local", "dollars"] | None = None
     points_per_unit: Multiple | None = None
     any_rate: bool = False
+    holidays: str | None = None
+    """A file of holiday overrides."""
 
     def __hash__(self) -> int:
         return hash(self.file)  # the tables among its fields have no hash
 
 
 class Market(NamedTuple):
-    """A scenario's span, and each pair's price at its start."""
+    """A scenario's span, each pair's price at its start, and its parties' names."""
 
     start: int
     end: int
     spots: Mapping[str, Decimal]
+    parties: Collection[str]

@@ -14,6 +14,7 @@ from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
 from crx_keeper.sandbox.fx.scenario.book_file.words import plain
 
 _TOTAL = re.compile(r"total|summe|gesamt|\bsuma?\b|\bnet\b", re.IGNORECASE)
+_SUBTOTALS = frozenset(("subtotal", "sub-total", "sub total", "grand total"))
 _OF_A_TRADE = (*PARTIES, "side", "pair", "rate", "buy_ccy", "sell_ccy")
 _FLAGS = {"cancelled": True, "active": False}
 """The value of each flag that ends a trade."""
@@ -33,12 +34,26 @@ def trade_rows(layout: Layout, notes: Notes) -> tuple[list[Row], list[Row]]:
     trades, others = [], []
     for row in layout.rows:
         empty = [row.cell(place) for place in places].count("")
-        if (empty or not places) and _is_remark(row, empty, len(places), layout):
+        if _is_labelled_total(row, empty, layout) or (empty and _is_remark(row, empty, len(places), layout)):
             notes.leave_out(row.line, "a total, a title or a footer, and no trade")
             others.append(row)
         else:
             trades.append(row)
     return trades, others
+
+
+def _is_labelled_total(row: Row, empty: int, layout: Layout) -> bool:
+    """Return whether a cell says only that the row is a total. A firm or its group may be called Total."""
+    # A label that is merged across a row fills the cells of the side and the pair too.
+    if any(
+        key in layout.read and _TOTAL.search(row.cell(layout.read[key].place)) for key in ("side", "pair")
+    ):
+        return True
+    labels = _SUBTOTALS | {"total"} if empty else _SUBTOTALS
+    if labels.isdisjoint(map(str.lower, row.cells)):
+        return False
+    parties = [layout.read[key].place for key in PARTIES if key in layout.read]
+    return not any(row.cell(place).lower() in labels for place in parties)
 
 
 def _is_remark(row: Row, empty: int, of: int, layout: Layout) -> bool:
@@ -156,7 +171,8 @@ class Selection:
             table = f"{{ {heading} = [{listed(list(unknown)[:_VALUES_SHOWN])}] }}"
             raise InputError(
                 f"line {line}: {heading} is {quoted(text)}, which is not {what}. Set leave_out = {table}, "
-                "or list in keep, in the same way, those that are live forwards"
+                "or list in keep, in the same way, those that are live forwards. If the column is something else, "
+                "set columns or ignore"
             )
 
 

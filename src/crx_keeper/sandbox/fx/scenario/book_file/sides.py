@@ -115,17 +115,14 @@ class Sides:
         if self._layout.has("side", "long"):
             self._notes.flag(line, "the side is empty, and is taken from the notional's sign")
         are_flows = len({amount.value > 0 for amount in amounts}) > 1
-        if are_flows or self._side_of == "notional":
-            of_dollar = main.currency == DOLLAR
-        elif self._side_of is not None:
+        of_dollar = main.currency == DOLLAR
+        if not are_flows and self._side_of in ("dollar", "local"):
             of_dollar = self._side_of == "dollar"
-        else:
-            of_dollar = main.currency == DOLLAR
-            if not of_dollar:
-                self._notes.flag(
-                    line,
-                    f"a notional above zero is taken to buy its own currency, and to sell dollars: {_SETTLE}",
-                )
+        elif not (are_flows or of_dollar or self._side_of):
+            self._notes.flag(
+                line,
+                f"a notional above zero is taken to buy its own currency, and to sell dollars: {_SETTLE}",
+            )
         return (main.value > 0) == of_dollar
 
     def _disagreement(self, says: dict[str, bool]) -> InputError:

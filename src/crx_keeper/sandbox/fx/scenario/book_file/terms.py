@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from crx_keeper.calendar.fx_feeds import pair_named
+from crx_keeper.calendar.fx_feeds import PAIRS
 from crx_keeper.errors import InputError
 from crx_keeper.sandbox.fx.scenario.book_file.figures import Figures, quotient, rounded
 from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS
@@ -46,17 +46,15 @@ class Terms(NamedTuple):
 def _pair_in(text: str) -> tuple[str, bool]:
     """Return a pair's currency other than the dollar, and whether it is written first."""
     match = _PAIR.fullmatch(text.strip().upper())
-    is_inverted = match is not None and match[2] == DOLLAR
-    symbol = f"USD/{match[1]}" if match and (is_inverted or not match[2]) else text
-    if match and match[1] == DOLLAR and match[2]:
-        symbol = f"USD/{match[2]}"
-    try:
-        return pair_named(symbol).symbol.removeprefix("USD/"), is_inverted
-    except InputError as error:
-        why = str(error).partition(" is not a pair")[2]
-        raise InputError(
-            f"pair: {text[:60]!r} is not a pair{why}, or drop such rows with leave_out"
-        ) from None
+    first, second = match.groups() if match else (None, None)
+    if first == DOLLAR and f"USD/{second}" in PAIRS:
+        return str(second), False
+    if second in (DOLLAR, None) and f"USD/{first}" in PAIRS:
+        return str(first), second == DOLLAR
+    currencies = " ".join(pair.removeprefix("USD/") for pair in PAIRS)
+    raise InputError(
+        f"pair: {text[:60]!r} is not a pair of USD and one of {currencies}: drop such rows with leave_out"
+    )
 
 
 def _is_near(amount: Decimal, expected: Decimal) -> bool:
@@ -95,7 +93,7 @@ class TermsReader:
         if not all(amount.currency for amount in amounts):
             amounts = self._inferred(amounts, rate, local, is_inverted)
         dollars = self._dollars(line, amounts, rate)
-        self._check_currency(fields, stated, amounts, dollars)
+        self._check_currency(line, fields, stated, amounts, dollars)
         buys = self._sides.buys_dollars(line, fields, stated, amounts, local, is_inverted)
         return Terms(
             pair, buys, dollars, rate, marked_at, self._rates.given("spot_rate", fields, is_inverted)
@@ -218,7 +216,12 @@ class TermsReader:
         return dollars
 
     def _check_currency(
-        self, fields: dict[str, str], stated: dict[str, str], amounts: list[Amount], dollars: Decimal
+        self,
+        line: int,
+        fields: dict[str, str],
+        stated: dict[str, str],
+        amounts: list[Amount],
+        dollars: Decimal,
     ) -> None:
         """Refuse a row whose other columns show that its notional is not in the currency it was read in."""
         named = stated.get("notional_ccy")
@@ -226,6 +229,17 @@ class TermsReader:
             name = self._name("notional_ccy")
             raise InputError(
                 f"{name} is {named}, and {self._name(amounts[0].key)} is not: set ignore = [{name}] if that is right"
+            )
+        dealt = stated.get("currency")
+        if dealt and all(amount.currency != dealt for amount in amounts):
+            amount, name = self._name(amounts[0].key), self._name("currency")
+            if dealt != DOLLAR and self._layout.may_be_pesos(amounts[0].key):
+                raise InputError(
+                    f'{amount} may be in dollars or in {dealt}: set columns = {{ {amount} = "notional USD" }}, '
+                    f'or "notional" to go by {name}'
+                )
+            self._notes.flag(
+                line, f"{amount} is read in the currency that it states, and not in that of {name}"
             )
         if "usd_equivalent" in fields:
             equivalent = abs(self._figures.amount("usd_equivalent", fields["usd_equivalent"]).value)

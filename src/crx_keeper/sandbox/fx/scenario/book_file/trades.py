@@ -4,11 +4,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.values import error_context
 from crx_keeper.sandbox.fx.scenario.book_file.dates import Dated, DateReader
 from crx_keeper.sandbox.fx.scenario.book_file.figures import Figures
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile, Market
+from crx_keeper.sandbox.fx.scenario.book_file.parties import match_parties
 from crx_keeper.sandbox.fx.scenario.book_file.rates import Rates
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Entry
 from crx_keeper.sandbox.fx.scenario.book_file.terms import Terms, TermsReader
@@ -46,17 +48,21 @@ def trades_of(
     rates = Rates(layout, figures, how, market, notes)
     terms = TermsReader(layout, figures, rates, how, notes)
     dates = DateReader(layout, entries, how, market, notes)
+    # Dates come first, so that nothing else is asked of a trade that is over.
+    running = []
+    for entry in entries:
+        with error_context(f"line {entry.row.line}"):
+            dated = dates.read(entry.fields, terms.pair(entry.fields))
+        if dated.left_out_for:
+            notes.leave_out(entry.row.line, dated.left_out_for)
+        else:
+            running.append((entry, dated))
+    if market is not None:
+        match_parties([entry for entry, _ in running], market.parties, notes)
     trades = []
-    for (line, _), fields in entries:
-        try:
-            # Dates come first, so that nothing else is asked of a trade that is over.
-            dated = dates.read(fields, terms.pair(fields))
-            if dated.left_out_for:
-                notes.leave_out(line, dated.left_out_for)
-                continue
+    for ((line, _), fields), dated in running:
+        with error_context(f"line {line}"):
             trades.append(_trade(line, fields, terms.read(line, fields), dated, figures, dates))
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
         for flag in dated.flags:
             notes.flag(line, flag)
     rates.check_points()

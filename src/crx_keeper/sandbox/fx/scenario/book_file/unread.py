@@ -17,7 +17,8 @@ from crx_keeper.sandbox.fx.scenario.book_file.words import plain
 _TERMS = re.compile(
     r"\b(?:barrier|knock|option|call put|put call|leverage|gearing|multiplier|scale|factor|units?\b|lots\b"
     r"|far\b|near\b|cancel|void|delet|terminat|novat|unwind|unwound|remaining|outstanding|residual|drawn"
-    r"|drawdown|utili[sz]|inver[st]|reciprocal|notional|nominal|strike|all in\b)"
+    r"|drawdown|utili[sz]|inver[st]|reciprocal|notional|nominal|strike|all in\b"
+    r"|(?:open|current) am|replaces|amends|supersed)"
 )
 _OTHER_SUBJECT = re.compile(
     r"\b(?:business|org|days?|mtm|pnl|p l|pv|npv|delta|discount|risk|report\w*|fees?)\b"
@@ -27,7 +28,9 @@ _STATUS = re.compile(r"\b(?:status|state|action|event)\b")
 _DUE = re.compile(r"\b(?:matur|expir|deliver|tenor|(?:settle|value|fix)\w* (?:date|dt|day))")
 _OTHER_CURRENCY = re.compile(r"\b(?:settle|collateral|margin|csa|home|ref)")
 _ENDED = re.compile(r"\W*(?:cancel+ed|void(?:ed)?|deleted|terminated|novated|unwound|rejected|matured)\b")
-_OTHER_PRODUCT = re.compile(r"(?:fx|vanilla|european)*(?:options?|opt|call|put|swap|spot|future|ndo|tarf)")
+_OTHER_PRODUCT = re.compile(
+    r"(?:\b|fx)(?:options?|swaps?|futures|ndo|tarf|collar)\b|^(?:fx ?)?(?:spot|call|put)$"
+)
 _SCALED = re.compile(
     r"\b(?:thousands|millions|billions|in (?:\w{3} )?(?:mm?|mn|mio|k))\b|(?<![\d,.])'?000s\b|\('?000\)"
 )
@@ -64,10 +67,10 @@ def _says_nothing(text: str) -> bool:
 def _doubt(column: Column, values: dict[str, int], layout: Layout, market: Market | None) -> str | None:
     """Return why a column cannot be ignored, if so. `values` has the first line of each of its texts."""
     name = " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading).lower()))
+    is_label = _LABEL.search(name)
     for text, line in values.items():
-        if _ENDED.match(text.lower()) or (
-            not _LABEL.search(name) and _OTHER_PRODUCT.fullmatch(text.lower().replace(" ", ""))
-        ):
+        lower = text.lower()
+        if lower in words.DEAD or _ENDED.match(lower) or (not is_label and _OTHER_PRODUCT.search(lower)):
             return f"has {quoted(text)} in line {line}"
     if _OTHER_SUBJECT.search(name) or _repeats_a_column(column, layout):
         return None
