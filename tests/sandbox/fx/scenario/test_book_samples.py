@@ -126,10 +126,10 @@ def test_a_stated_encoding(tmp_path, plain):
     assert listed(tmp_path, saved().encode("mac_roman"), encoding="mac_roman").positions == plain
 
 
-def write_workbook(path, *tabs):
+def write_workbook(path, *tabs, note="Limit"):
     workbook = Workbook()
     workbook.active.title = "Notes"
-    workbook.active.append(["Client", "Limit"])
+    workbook.active.append(["Client", note])
     for name in tabs:
         tab = workbook.create_sheet(name)
         for row in (HEADER, *ROWS):
@@ -150,6 +150,13 @@ def test_a_workbook_with_two_books_is_refused_until_one_is_chosen(tmp_path, plai
     with pytest.raises(InputError, match='set sheet to one of "Today", "Yesterday"'):
         listed(tmp_path, None, "book.xlsx")
     assert listed(tmp_path, None, "book.xlsx", sheet="Today").positions == plain
+
+
+def test_a_tab_that_cannot_be_read_may_be_passed_over(tmp_path, plain):
+    write_workbook(tmp_path / "book.xlsx", "Forwards", note="=1+1")
+    with pytest.raises(InputError, match='another tab, set sheet to one of "Notes", "Forwards"'):
+        listed(tmp_path, None, "book.xlsx")
+    assert listed(tmp_path, None, "book.xlsx", sheet="Forwards").positions == plain
 
 
 def test_the_command_shows_a_scenarios_book():

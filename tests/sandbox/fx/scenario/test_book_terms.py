@@ -46,6 +46,11 @@ SAME_TRADE = {
     "a side that names both": ({"side": "Sell MXN / Buy USD"}, {}, "acme"),
     "a side's heading": ({"side": None, "Buy/Sell (MXN)": "S"}, {}, "acme"),
     "a sale with a minus": ({"side": "sell", "notional": "1,000,000-"}, {}, "dealer"),
+    "dollars sold, in pesos": (
+        PESOS | {"side": "sell", "notional": "-18550000"},
+        {"side_of": "dollar"},
+        "dealer",
+    ),
     "pesos paid": (PESOS | {"side": None, "notional": "(18,550,000)"}, {}, "acme"),
     "two flows": (amount("MXN amount") | {"side": None, "USD amount": "-1000000"}, {}, "dealer"),
     "dollars bought": (BOUGHT, {}, "acme"),

@@ -30,7 +30,12 @@ def sheet_of(path: Path, how: BookFile) -> Sheet:
         return read_sheet(path, how.sheet, how.encoding)
     books = {}
     for tab in tabs:
-        sheet = read_sheet(path, tab, how.encoding)
+        try:
+            sheet = read_sheet(path, tab, how.encoding)
+        except InputError as error:
+            raise InputError(
+                f"{error}. If the book is in another tab, set sheet to one of {listed(tabs)}"
+            ) from None
         fields = _fields_named(_main_row(sheet, how), how)
         if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
             books[tab] = sheet
@@ -48,11 +53,9 @@ def header_of(sheet: Sheet, how: BookFile, notes: Notes) -> Header:
     titles = [row for row in sheet.rows[:_HEADER_WITHIN_ROWS] if row.line < main.line]
     rows = [row for row in sheet.rows if row.line > main.line and row.cells != main.cells]
     names = [main.cell(place) for place in range(max(len(row.cells) for row in (main, *rows)))]
-    if (
-        titles
-        and titles[-1].line == main.line - 1
-        and (joined := _with_row_above(names, titles[-1])) != names
-    ):
+    is_next_to_title = titles and titles[-1].line == main.line - 1
+    joined = _with_row_above(names, titles[-1]) if is_next_to_title else names
+    if joined != names:
         names = joined
         notes.general.append(f"line {titles[-1].line} is taken for part of the header")
     if rows and _continues_header(rows[0], names):

@@ -87,7 +87,8 @@ class Sides:
                 of_dollar = self._is_of_dollar(line, dealt == DOLLAR, is_inverted)
             says[key] = buys == of_dollar
             # Some books give a sale a minus as well. A plus says nothing.
-            if main.value < 0 and not is_settled:
+            is_plain_sale = not buys and (currency or self._side_of)
+            if main.value < 0 and not (is_settled or is_plain_sale):
                 says[main.key] = main.currency != DOLLAR
         elif not says:
             return self._by_sign(line, main, amounts)
