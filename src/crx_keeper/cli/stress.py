@@ -112,4 +112,4 @@ def stress(
     if as_json:
         print(json.dumps(report.as_json(), indent=2))
     else:
-        show_stress(shocks or [], report, party or ())
+        show_stress(shocks or [], report)

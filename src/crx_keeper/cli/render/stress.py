@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from crx_keeper.cli.render.replay import show_summary
 from crx_keeper.cli.render.tables import console, show_table
+from crx_keeper.client.amounts import duration_text
 from crx_keeper.core.units import DOLLAR, WAD, money, number_text
 from crx_keeper.sandbox.replay.totals import whole_dollars
 from crx_keeper.sandbox.stress.report import StressReport, sums
@@ -27,8 +28,7 @@ class _Line(NamedTuple):
     exposures: Sequence[Exposure]
 
 
-def show_stress(shocks: Sequence[str], report: StressReport, parties: Collection[str]) -> None:
-    """Print the report. `parties` are shown in every table, however well they do."""
+def show_stress(shocks: Sequence[str], report: StressReport) -> None:
     out = console()
     out.print(f"If {' and '.join(shocks)}\n" if shocks else "The book as it stands\n", style="bold")
     if report.moves:
@@ -36,14 +36,14 @@ def show_stress(shocks: Sequence[str], report: StressReport, parties: Collection
     elif shocks:
         out.print("No price changes.\n")
     if report.exposures:
-        _show_exposure(report, parties)
+        _show_exposure(report)
     if shocks or report.result.outcome.failures:
         show_summary("What happens", report.result.summary)
     if report.top_ups:
-        _show_top_ups(report, parties)
+        _show_top_ups(report)
     if report.breaking_points is not None:
         _show_breaking_points(report.breaking_points)
-    out.print(f"Time let pass (--wait): {report.seconds:,} s.")
+    out.print(f"Time after the shock (--wait): {duration_text(report.seconds)}.")
     for assumption in report.assumptions:
         out.print(assumption)
     if report.breaking_points is None:
@@ -74,8 +74,8 @@ def _percent(percent: Decimal) -> str:
     return f"{number_text(percent, max(2, -percent.adjusted()), signed=True)}%"
 
 
-def _show_exposure(report: StressReport, parties: Collection[str]) -> None:
-    lines = _exposure_lines(report, parties)
+def _show_exposure(report: StressReport) -> None:
+    lines = _exposure_lines(report)
     figures = [_figures(report, line.exposures) for line in lines]
     rounded = list(zip(*map(whole_dollars, zip(*figures, strict=True)), strict=True))
     rows: list[tuple[str, ...]] = []
@@ -97,11 +97,11 @@ def _show_exposure(report: StressReport, parties: Collection[str]) -> None:
     show_table(f"Exposure\n{notes}", columns, [row[: len(columns)] for row in rows])
 
 
-def _exposure_lines(report: StressReport, parties: Collection[str]) -> list[_Line]:
+def _exposure_lines(report: StressReport) -> list[_Line]:
     exposures = report.exposures
     # The largest party is mostly a hedged dealer, which loses little and matters most.
     largest = max(exposures, key=lambda party: sums(exposures[party])[1])
-    shown, rest = _split(list(exposures), _MOST_EXPOSED, {largest, *parties})
+    shown, rest = _split(list(exposures), _MOST_EXPOSED, {largest, *report.named})
     lines = []
     for party in shown:
         for each in exposures[party]:
@@ -133,9 +133,9 @@ def _total(rows: Iterable[Sequence[int]]) -> list[str]:
     return [money(sum(column)) for column in zip(*rows, strict=True)]
 
 
-def _show_top_ups(report: StressReport, parties: Collection[str]) -> None:
+def _show_top_ups(report: StressReport) -> None:
     top_ups = {each.party: each for each in report.top_ups}
-    shown, rest = _split(list(top_ups), _MOST_TOP_UPS, parties)
+    shown, rest = _split(list(top_ups), _MOST_TOP_UPS, report.named)
     rows = [(party, top_ups[party].fate.replace("_", " "), *_amounts([top_ups[party]])) for party in shown]
     if rest:
         rows.append((f"{len(rest):,} others", "", *_amounts([top_ups[party] for party in rest])))

@@ -1,7 +1,8 @@
 """Tells which failing FX parties can be tried apart from the rest of the book, and builds the book to try them on."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -14,6 +15,13 @@ from crx_keeper.core.units import BPS, DOLLAR, USDC, Role
 from crx_keeper.keepers.fx.common.account_health import Exposure, exposure_of, health_of
 
 _RICH = Party(int(Role.TRADER), general=(10**24, 0, 0, 0))
+
+
+class _Spare(NamedTuple):
+    """What a party has left after the most that it can be asked for."""
+
+    in_all: int
+    own_usdc: int
 
 
 class Neighbours:
@@ -40,17 +48,18 @@ class Neighbours:
         """The most that step-ins could take from each bidder."""
 
     def enough(self, party: str) -> int:
-        """Return a deposit with which the party needs none of its gains, or 0 if it cannot deposit."""
-        if self._book.is_frozen(party) or self._book.party(party).defaulted:
+        """Return a deposit with which the party needs only the gains that are sure, or 0 if it cannot deposit."""
+        if not self._is_active(party):
             return 0
         health = self._health(party)
-        # Tokens are paid out at more than they count for, but one that an agreement refuses cannot fill it.
-        return max(0, self._needs(party) - health.usable) + DOLLAR * (1 + len(health.exposures))
+        # A gain that may come in a token which the party's agreements refuse is not sure.
+        sure = self._gains(party, self._is_sound) if self._has_only_usdc else 0
+        for_rounding = DOLLAR * (1 + len(health.exposures))
+        return max(0, self._needs(party) - health.usable - sure) + for_rounding
 
     def is_isolated(self, party: str) -> bool:
         """Return whether all whom the party depends on pay in full, whatever becomes of it."""
-        book = self._book
-        if book.is_frozen(party) or book.party(party).defaulted or self._to_step_in.get(party):
+        if not self._is_active(party) or self._to_step_in.get(party):
             return False
         return all(map(self._is_dependable, self._health(party).exposures))
 
@@ -59,7 +68,7 @@ class Neighbours:
         if agreement.id in self._unwinding or not self._is_sound(other):
             return False
         # A gain that is paid in other tokens counts for less.
-        if exposure.gain and not self._has_only_usdc and not self._pays_in_usdc(other):
+        if exposure.gain and not self._has_only_usdc and self._spare(other).own_usdc < 0:
             return False
         # A leg ends, and frees its margin, when its mirror does.
         mirrors = (book.links.get(book.links[number].other) for number in agreement.mirrored)
@@ -67,29 +76,30 @@ class Neighbours:
         return all(map(self._is_sound, ends - set(agreement.terms.parties)))
 
     def _is_sound(self, party: str) -> bool:
-        return self._is_standing(party) and self._spare(party)[0] >= 0
+        return self._is_standing(party) and self._spare(party).in_all >= 0
 
-    def _pays_in_usdc(self, party: str) -> bool:
-        return self._spare(party)[1] >= 0
+    def _is_active(self, party: str) -> bool:
+        return not (self._book.is_frozen(party) or self._book.party(party).defaulted)
 
     def _is_standing(self, party: str) -> bool:
-        return (
-            party not in self._failed
-            and not self._book.is_frozen(party)
-            and not self._book.party(party).defaulted
+        return party not in self._failed and self._is_active(party)
+
+    def _spare_of(self, party: str) -> _Spare:
+        gains = self._gains(party, lambda debtor: self._has_only_usdc and self._is_standing(debtor))
+        needs = self._needs(party)
+        return _Spare(
+            self._health(party).usable + gains - needs, self._book.party(party).general[USDC] - needs
         )
 
-    def _spare_of(self, party: str) -> tuple[int, int]:
-        """Return what the party has left at the worst: of all its money, and of its own USDC."""
-        health = self._health(party)
-        collected = 0
-        for each in health.exposures:
-            if each.gain:
-                is_paid = self._has_only_usdc and self._is_standing(each.counterparty)
-                sca = exposure_of(self._book, each.agreement, each.counterparty).posted
-                collected += each.gain if is_paid else min(each.gain, sca)
-        needs = self._needs(party)
-        return health.usable + collected - needs, self._book.party(party).general[USDC] - needs
+    def _gains(self, party: str, pays_in_full: Callable[[str], bool]) -> int:
+        """Return the party's gains, if all but some debtors pay only from their SCAs."""
+        return sum(
+            each.gain
+            if pays_in_full(each.counterparty)
+            else min(each.gain, exposure_of(self._book, each.agreement, each.counterparty).posted)
+            for each in self._health(party).exposures
+            if each.gain
+        )
 
     def _needs(self, party: str) -> int:
         """Return the most that the party can be asked for from its general balance."""

@@ -11,7 +11,7 @@ from crx_keeper.core.perp.margin import accrued_to
 from crx_keeper.core.perp.records import State
 from crx_keeper.core.perp.rules.calls import simulate
 from crx_keeper.core.perp.rules.simulation import Simulation
-from crx_keeper.core.units import DAY
+from crx_keeper.core.units import DAY, HOUR
 from crx_keeper.fleet.dispatch.action_queue import ActionQueue
 from crx_keeper.fleet.dispatch.agent_runner import AgentRunner
 from crx_keeper.keepers.context import Context
@@ -25,6 +25,7 @@ from crx_keeper.sandbox.perp.timeline import Timeline
 from crx_keeper.sandbox.prices.mock_pyth import print_of, prove
 
 _KEEPER = address_of("a keeper")
+_QUIET_DIVISOR = 16
 
 
 def mark(book: Book, prices: Mapping[int, int], now: int) -> None:
@@ -54,7 +55,7 @@ class Stress:
         self._book = book
         self._prices = prices
         self._timeline = timeline
-        self._now = now
+        self._now = self._last_landed = now
         self._block = max([book.venue.drawn_in, *(account.last_block for account in book.accounts.values())])
         self._policy = replace(policy, shards=(), heartbeat_seconds=DAY)
         self._scanner = Scanner(book)
@@ -74,7 +75,10 @@ class Stress:
         self._timeline.begin(self._book)
         wake_at = self._do_all_due()
         while self._now < end:
-            self._now = min(wake_at, end)
+            # An account that cannot be filled wakes the agents every minute. Look less often as the quiet lasts.
+            quiet = self._now - self._last_landed
+            soonest = self._now + (quiet // _QUIET_DIVISOR if quiet > HOUR else 0)
+            self._now = min(max(wake_at, soonest), end)
             wake_at = self._do_all_due()
         self._timeline.book = self._book
 
@@ -93,6 +97,7 @@ class Stress:
             # As in the dispatcher, routine work waits until no urgent action can be done.
             if not (self._land_all(urgent=True) or self._land_all(urgent=False)):
                 return wake_at or self._now + DAY
+            self._last_landed = self._now
 
     def _land_all(self, *, urgent: bool) -> bool:
         """Apply the urgent or the routine actions, in the queue's order. Return whether any had an effect."""

@@ -115,7 +115,7 @@ class PerpSubject:
         return self._outcome(self._stress(prices, seconds, deposits), prices, seconds, deposits)
 
     def rescue(self, prices: Prices, seconds: int, outcome: Outcome) -> Rescue:
-        """A party is isolated unless an order of its own can be filled, or ADL can close one of its positions."""
+        """A party is isolated unless it has a resting order or a withdrawal, or ADL can close one of its positions."""
         book = self._source.book
         ends = self._untouched(prices, seconds)
         # What ADL could take from each side of each market.
@@ -128,13 +128,15 @@ class PerpSubject:
         makers = {
             order.party for market in ends[0].markets.values() for order in (*market.bids, *market.asks)
         }
+        # A venue from the first release accrues funding only now and then.
+        is_steady = book.venue.is_protected or not any(market.funding_ppm for market in book.markets.values())
         lacks, enough, isolated = {}, {}, []
         for name in outcome.failures:
             party = self._addresses[name]
             lacks[name] = _lacks(ends, party)
             to_adl = sum(at_stake[held.market, side_of(held.size)] for held in book.account(party).positions)
             enough[name] = lacks[name] + to_adl
-            if lacks[name] and not to_adl and party not in makers:
+            if is_steady and lacks[name] and not (to_adl or party in makers or party in book.withdrawals):
                 isolated.append(name)
             else:
                 enough[name] += self._funding_on_orders(ends, party) + DOLLAR

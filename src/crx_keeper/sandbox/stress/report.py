@@ -47,6 +47,8 @@ class StressReport:
     """All that `stress` shows."""
 
     seconds: int
+    named: Collection[str]
+    """The parties that were asked for by name."""
     rates: Mapping[int, Rate]
     levels: Sequence[Level]
     assumptions: Sequence[str]
@@ -116,8 +118,7 @@ def stress_test(
     """Shock a book. The top-ups of `parties` are searched for however long that takes."""
     rates = subject.rates
     prices = prices_after(rates, shocks)
-    if parties and (unknown := sorted(set(parties) - subject.equities().keys())):
-        raise InputError(f"--party: {unknown[0]!r} is not the name of a party in this book")
+    named = _parties_named(subject, parties)
     exposures = subject.exposures(prices)
     held = {exposure.feed for exposure in exposures}
     by_party: dict[str, list[Exposure]] = {}
@@ -134,6 +135,7 @@ def stress_test(
     result = subject.run(prices, seconds)
     return StressReport(
         seconds=seconds,
+        named=named,
         rates=rates,
         levels=subject.levels,
         assumptions=subject.assumptions,
@@ -144,9 +146,18 @@ def stress_test(
         ],
         exposures={party: by_party[party] for party in sorted(by_party, key=worst_first)},
         result=result,
-        top_ups=top_ups(subject, prices, seconds, result.outcome, progress, parties),
+        top_ups=top_ups(subject, prices, seconds, result.outcome, progress, named),
         breaking_points=breaking_points(subject, prices, seconds, progress) if reverse else None,
     )
+
+
+def _parties_named(subject: Subject, names: Collection[str]) -> set[str]:
+    """Return the parties that `--party` means. An address may be in any case."""
+    known = subject.equities() if names else {}
+    for name in names:
+        if name not in known and name.lower() not in known:
+            raise InputError(f"--party: {name!r} is not the name of a party in this book")
+    return {name if name in known else name.lower() for name in names}
 
 
 def _move_json(move: Move) -> dict[str, object]:

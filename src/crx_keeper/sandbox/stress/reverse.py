@@ -20,8 +20,8 @@ MOST_FACTOR = 10
 """No price is moved to more than this many times what it is, or to less than that share of it."""
 LEAST_LOSS = DOLLAR // 100
 """Less than a cent is rounding."""
-_MOST_PARTIES = 32
-"""The stress is run at the points of this many parties. Past them, it is run at ever wider steps."""
+_MOST_POINTS = 64
+"""The stress is run at this many of the parties' own points. Past them, it is run only at ever wider steps."""
 _FIRST_STRIDE = 16
 _CELLS = 1_000_000
 """The equities that are worked out at once."""
@@ -37,7 +37,7 @@ class Direction(NamedTuple):
     def shocks(self, bps: int) -> list[str]:
         """Return the shocks in which the largest move is `bps`, as the command takes them."""
         percents = {name: round(share * bps / 100, 6).normalize() for name, share in self.shares.items()}
-        return [f"{name}={percent or 0:+f}%" for name, percent in percents.items()]
+        return [f"{name}={percent or Decimal():+f}%" for name, percent in percents.items()]
 
 
 class BreakingPoint(NamedTuple):
@@ -136,7 +136,8 @@ class _Screen:
 
     def __init__(self, subject: Subject) -> None:
         equities = subject.equities()
-        exposures = [each for each in subject.exposures({}) if not subject.rates[each.feed].is_final]
+        movable = {feed for feed, rate in subject.rates.items() if rate.price and not rate.is_final}
+        exposures = [each for each in subject.exposures({}) if each.feed in movable]
         self.feeds = sorted({exposure.feed for exposure in exposures})
         rows = {party: row for row, party in enumerate(equities)}
         self._equity = np.array(list(equities.values()), float)
@@ -164,7 +165,7 @@ class _Screen:
         if not len(equity):
             return
         width = max(1, _CELLS // len(equity))
-        points_left = 2 * _MOST_PARTIES
+        points_left = _MOST_POINTS
         next_step, stride = 0, _FIRST_STRIDE
         for start in range(0, most + 1, width):
             moves = np.arange(start, min(start + width, most + 1))

@@ -13,6 +13,9 @@ _GUIDED_RUNS = 12
 """After this many runs for a party, guesses are not leading anywhere, and the search only halves its range."""
 
 
+_VAST = 10**12
+
+
 class TopUp(NamedTuple):
     """The deposits that would save one party, if nobody else added money."""
 
@@ -60,9 +63,10 @@ class _Search:
         guess = low + divide_up(self._seen[low][level], DOLLAR)
         is_guided = len(self._seen) <= _GUIDED_RUNS
         if high is None:
-            if low >= self._enough:
-                return None
-            return min(guess, self._enough) if is_guided else self._enough
+            if low < self._enough:
+                return min(guess, self._enough) if is_guided else self._enough
+            # What should have been enough was not. Before saying that no deposit helps, try a vast one.
+            return _VAST if self._enough and low < _VAST else None
         if high - low == 1:
             return None
         if is_guided and guess < high:
