@@ -73,6 +73,14 @@ def test_a_live_fx_venue(tmp_path, monkeypatch):
     assert points["USDT down"] == {"direction": "USDT down", "bps": None, "searched_to_bps": 9000}
 
 
+def test_no_deposit_helps_where_an_agreement_refuses_usdc(tmp_path, monkeypatch):
+    venue = EmbeddedFxVenue()
+    client, dealer = venue.add_party("client", usdt=25_000), venue.add_party("dealer", usdt=10**7)
+    venue.open_agreement(client, dealer, haircuts=(10_000, 100, 800, 200))
+    text = stress("USDT=0.7", "--config", config_of(venue, "fx", tmp_path, monkeypatch)).stdout
+    assert re.search(r"client +stamped +no deposit helps +0", text)
+
+
 def test_a_live_order_book(tmp_path, monkeypatch):
     venue = EmbeddedPerpVenue()
     client, dealer = venue.add_party("client", 1000), venue.add_party("dealer", 10**6)

@@ -4,6 +4,9 @@ from collections import Counter
 
 import pytest
 
+from crx_keeper.core.actions import Plan
+from crx_keeper.core.units import DAY
+from crx_keeper.keepers.perp import AGENTS
 from crx_keeper.sandbox.registry import scenario_subject, script_of
 from crx_keeper.sandbox.replay.runner import run_replay
 from crx_keeper.sandbox.replay.scenario_file import ChainTable
@@ -46,3 +49,13 @@ def test_the_fate_of_resting_orders_decides_the_draw(orders, draw, tmp_path):
     assert float(result["fund_draw"]) == pytest.approx(draw, abs=0.01)
     assert (result["bankrupt"], result["bad_debt"]) == (["long"], "0")
     assert result["top_ups"]["long"]["avoid_liquidation"] == "1401"
+
+
+def test_a_long_wait_for_an_order_takes_few_passes(tmp_path, monkeypatch):
+    path = tmp_path / "bid.toml"
+    path.write_text(ONE_BID)
+    passes = []
+    monkeypatch.setitem(AGENTS, "counter", lambda view: passes.append(view.now) or Plan())
+    subject = scenario_subject(path).with_options(ChainTable(), "cancel")
+    assert stress_test(subject, ["X=-8%"], 365 * DAY).as_json()["liquidated"] == ["long"]
+    assert len(passes) < 300

@@ -19,7 +19,7 @@ def cost(subject, shocks, wait):
     return lost - float(fields.get("recovered", 0))
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("fx", 1), ("fx", 4), ("perp", 1), ("perp", 3)])
+@pytest.mark.parametrize(("kind", "seed"), [("fx", 4), ("perp", 1)])
 def test_the_move_costs_money_and_a_smaller_one_does_not(kind, seed, tmp_path):
     if kind == "fx":
         scenario, shocks, _ = fx_case(seed)

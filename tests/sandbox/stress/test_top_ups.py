@@ -55,7 +55,8 @@ def test_an_fx_top_up_is_the_least_that_saves(monkeypatch):
             for party, _, amounts, is_least in stress_test(FxSubject(source), shocks, wait).top_ups:
                 if not is_least:
                     seen["bound"] += 1
-                    assert not FAILS[0] & stressed_after(source, shocks, wait, party, amounts[0]), seed
+                    for amount, fails in zip(amounts, FAILS, strict=True):
+                        assert not fails & stressed_after(source, shocks, wait, party, amount), (seed, party)
     assert seen.keys() == {"stamped", "closed_out", "defaulted", "bound"}
 
 

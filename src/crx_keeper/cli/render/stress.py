@@ -141,7 +141,7 @@ def _show_top_ups(report: StressReport) -> None:
         rows.append((f"{len(rest):,} others", "", *_amounts([top_ups[party] for party in rest])))
     if len(rows) > 1:
         rows.append(("all", "", *_amounts(report.top_ups)))
-    title = "Top-ups\nThe least USDC that saves each party, if it alone deposits before the shock."
+    title = "Top-ups\nThe least USDC that saves each party until --wait ends, if it alone deposits before the shock."
     if not all(each.is_least for each in report.top_ups):
         title += '\n"Up to" is enough, but less may do. --party NAME finds the least.'
     show_table(title, ("Party", "Without it", *(f">{level.heading}" for level in report.levels)), rows)

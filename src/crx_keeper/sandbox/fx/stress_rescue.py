@@ -63,6 +63,13 @@ class Neighbours:
             return False
         return all(map(self._is_dependable, self._health(party).exposures))
 
+    def only_owes(self, party: str) -> bool:
+        """Return whether the party needs nothing from others, so that their failures can only free its margin."""
+        if not self._is_active(party) or self._to_step_in.get(party):
+            return False
+        # The end of a mirror resets the required margin, which may raise it.
+        return not any(each.gain or each.agreement.mirrored for each in self._health(party).exposures)
+
     def _is_dependable(self, exposure: Exposure) -> bool:
         book, agreement, other = self._book, exposure.agreement, exposure.counterparty
         if agreement.id in self._unwinding or not self._is_sound(other):

@@ -92,7 +92,13 @@ class FxSubject:
     def run(self, prices: Prices, seconds: int) -> Result:
         subject = replace(self._source, book=copy_of(self._source).book)
         timeline = self._stress(subject, prices, seconds, {})
-        return Result(timeline.outcome(), summarise(timeline), timeline.as_json() | totals(timeline))
+        summary = summarise(timeline)
+        # The opening gains keep their own table. Among the key figures they would read as the shock's doing.
+        opening = timeline.opening.headline() if timeline.opening else {}
+        headline = {label: figure for label, figure in summary.headline.items() if label not in opening}
+        return Result(
+            timeline.outcome(), summary._replace(headline=headline), timeline.as_json() | totals(timeline)
+        )
 
     def trial(self, prices: Prices, seconds: int, deposits: Deposits) -> Outcome:
         return self._stress(copy_of(self._source), prices, seconds, deposits).outcome()
@@ -123,7 +129,12 @@ class FxSubject:
             return failures
 
         return Rescue(
-            {name: neighbours.enough(party) for name, party in failed.items()}, isolated, try_isolated
+            enough={name: neighbours.enough(party) for name, party in failed.items()},
+            isolated=isolated,
+            try_isolated=try_isolated,
+            bounded=[
+                name for name, party in failed.items() if neighbours.only_owes(party) and quick.covers(party)
+            ],
         )
 
     def _address_of(self, name: str) -> str:

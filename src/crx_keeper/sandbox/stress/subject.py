@@ -82,7 +82,9 @@ class Rescue(NamedTuple):
     isolated: Collection[str]
     """The parties whose fate does not depend on any other party that fails."""
     try_isolated: Callable[[Deposits], Mapping[str, Failure]]
-    """Returns which of these isolated parties would fail, each with only its own deposit made."""
+    """Returns which of these parties would fail apart from the rest, each with only its own deposit made."""
+    bounded: Collection[str] = ()
+    """The parties that others' failures can only help, so that what saves them apart is enough."""
 
 
 class Subject(Protocol):

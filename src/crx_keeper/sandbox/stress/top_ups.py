@@ -4,16 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from crx_keeper.core.units import DOLLAR, divide_up
-from crx_keeper.sandbox.stress.subject import Failure, Outcome, Prices, Progress, Subject
+from crx_keeper.sandbox.stress.subject import Failure, Outcome, Prices, Progress, Rescue, Subject
 
 WORK = 6_000
 """The agreements or accounts, summed over runs of the whole book, that one stress spends on top-ups."""
 _USUAL_RUNS = 6
 _GUIDED_RUNS = 12
 """After this many runs for a party, guesses are not leading anywhere, and the search only halves its range."""
-
-
 _VAST = 10**12
+"""In dollars. A party that this does not save is beyond the help of USDC."""
 
 
 class TopUp(NamedTuple):
@@ -94,15 +93,7 @@ def top_ups(
     if not failures:
         return []
     rescue = subject.rescue(prices, seconds, outcome)
-    searches = {party: _Search(failures[party], rescue.enough[party]) for party in rescue.isolated}
-    active = searches
-    while deposits := _next_deposits(active):
-        progress("finding top-ups", 1 - len(deposits) / len(failures))
-        failed = rescue.try_isolated(deposits)
-        active = {party: searches[party] for party in deposits}
-        for party, search in active.items():
-            search.record(failed.get(party))
-
+    searches = _search_together(rescue.isolated, failures, rescue, progress)
     runs_left = WORK // max(1, subject.size)
     for party in sorted(failures.keys() - searches.keys(), key=lambda party: (-rescue.enough[party], party)):
         if runs_left < _USUAL_RUNS and party not in insisted:
@@ -113,13 +104,27 @@ def top_ups(
             search.record(subject.trial(prices, seconds, {party: deposit}).failures.get(party))
             runs_left -= 1
 
-    found = [
-        TopUp(party, failure.fate, searches[party].amounts(), is_least=True)
-        if party in searches
-        else TopUp(party, failure.fate, _at_most(failure, rescue.enough[party]), is_least=False)
-        for party, failure in failures.items()
-    ]
+    bounds = _search_together(set(rescue.bounded) - searches.keys(), failures, rescue, progress)
+    found = []
+    for party, failure in failures.items():
+        known = searches.get(party) or bounds.get(party)
+        amounts = known.amounts() if known else _at_most(failure, rescue.enough[party])
+        found.append(TopUp(party, failure.fate, amounts, is_least=party in searches))
     return sorted(found, key=lambda each: (each.amounts[0] is not None, -(each.amounts[0] or 0), each.party))
+
+
+def _search_together(
+    parties: Collection[str], failures: Mapping[str, Failure], rescue: Rescue, progress: Progress
+) -> dict[str, _Search]:
+    """Search for these parties' top-ups apart from the rest of the book, one step for all at a time."""
+    active = searches = {party: _Search(failures[party], rescue.enough[party]) for party in parties}
+    while deposits := _next_deposits(active):
+        progress("finding top-ups", 1 - len(deposits) / len(failures))
+        failed = rescue.try_isolated(deposits)
+        active = {party: searches[party] for party in deposits}
+        for party, search in active.items():
+            search.record(failed.get(party))
+    return searches
 
 
 def _next_deposits(searches: Mapping[str, _Search]) -> dict[str, int]:
