@@ -21,11 +21,11 @@ START = date(2015, 1, 5)
 
 def random_rates(path: Path) -> Path:
     rng = random.Random(1)
-    rates = [10.0] * len(CURRENCIES)
-    lines = ["Date,USD," + ",".join(CURRENCIES)]
+    rates = [1.0, 120.0, 15.0, 2.4, 11.6]
+    lines = ["Date," + ",".join(f"USD/{currency}" for currency in CURRENCIES)]
     for day in (START + timedelta(count) for count in range(3700) if count % 7 < 5):
         rates = [rate * (1 + rng.gauss(0, 0.007)) for rate in rates]
-        lines.append(f"{day},1," + ",".join(f"{rate:.5f}" for rate in rates))
+        lines.append(f"{day}," + ",".join(f"{rate:.5f}" for rate in rates))
     path.write_text("\n".join(lines))
     return path
 

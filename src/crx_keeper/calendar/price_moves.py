@@ -71,7 +71,7 @@ def losses(prices: Iterable[tuple[int, Decimal]], margin_bps: Decimal | None) ->
     for horizon in HORIZONS:
         moves = [(BPS * (closes[start] / closes[end] - 1), end) for start, end in _spans(closes, horizon)]
         by_horizon[horizon] = {
-            side: _summarise(((max(sign * move, Decimal()), day) for move, day in moves), margin_bps)
+            side: _summarise(((max(Decimal(), sign * move), day) for move, day in moves), margin_bps)
             for side, sign in (("long", 1), ("short", -1))
         }
     return by_horizon

@@ -25,6 +25,7 @@ from crx_keeper.cli import (
     venue,
     webhook,
 )
+from crx_keeper.core.text import printable
 from crx_keeper.errors import InputError, KeeperError
 
 app = typer.Typer(
@@ -88,5 +89,6 @@ def main() -> None:
     try:
         app()
     except KeeperError as error:
-        print(f"crx-keeper: {error}", file=sys.stderr)
+        # A message may quote a file's text, which must not steer the terminal.
+        print("crx-keeper: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

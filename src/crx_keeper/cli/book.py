@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from crx_keeper.cli.options import Json
-from crx_keeper.cli.render.messages import show_warnings
+from crx_keeper.cli.render.messages import show_notes, show_warnings
+from crx_keeper.cli.render.progress import showing_reads
 from crx_keeper.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +46,9 @@ def book(
         for key, value in _parsed(text).items():
             known = options.get(key)
             options[key] = known | value if isinstance(known, dict) and isinstance(value, dict) else value
-    listing = listing_of(file, options)
+    with showing_reads():
+        listing = listing_of(file, options)
+    show_notes(listing.notes)
     show_warnings(listing.warnings)
     if as_json:
         print(json.dumps(listing._asdict()))

@@ -91,7 +91,7 @@ def history(
         render.show_csv(rows, names)
     elif rows or not errors:
         render.show_table(rows, names)
-    show_warnings(map(printable, warnings))
+    show_warnings(warnings)
     if errors:
         raise KeeperError(printable(f"some or all of the history was not read: {'; '.join(errors)}"))
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from crx_keeper.cli.options import Json, VenueKind, Verbose
-from crx_keeper.cli.render.messages import show_warnings
+from crx_keeper.cli.render.messages import show_notes, show_warnings
 from crx_keeper.errors import InputError
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report with charts.")]
@@ -41,7 +41,7 @@ def replay(
 
 def _play(file: Path, report: Path | None, as_json: bool, level: str, port: int | None) -> None:
     """Replay a scenario and print its result. If `port` is given, then serve the recording in the console."""
-    from crx_keeper.cli.render.progress import showing_progress
+    from crx_keeper.cli.render.progress import showing_progress, showing_reads
     from crx_keeper.cli.render.replay import show_summary
     from crx_keeper.fleet.monitoring import logs
     from crx_keeper.inputs.values import error_context
@@ -56,9 +56,11 @@ def _play(file: Path, report: Path | None, as_json: bool, level: str, port: int 
         raise InputError(
             f"--report: {report} is not a place for a page of HTML: name a .html file in a writable folder"
         )
-    script = script_of(file)
+    with showing_reads():
+        script = script_of(file)
     recording = ConsoleRecording()
     scenario = script.scenario
+    show_notes(scenario.notes)
     show_warnings(scenario.warnings)
     logs.configure(level, "text", LoopClock(scenario.start))
     record = recording.record if port is not None else lambda _: None

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from crx_keeper.cli.options import DEFAULT_CONFIG, ConfigFile, Json
-from crx_keeper.cli.render.messages import show_warnings
+from crx_keeper.cli.render.messages import show_notes, show_warnings
 
 
 def stress(
@@ -82,7 +82,7 @@ def stress(
       crx-keeper stress BTC=-30% --orders move --reverse
       crx-keeper stress all=-14% --block-seconds 2 --gas-per-block 30000000
     """
-    from crx_keeper.cli.render.progress import showing_steps
+    from crx_keeper.cli.render.progress import showing_reads, showing_steps
     from crx_keeper.cli.render.stress import show_stress
     from crx_keeper.fleet.monitoring import logs
     from crx_keeper.inputs.values import error_context, parse_duration
@@ -95,8 +95,10 @@ def stress(
         seconds = None if wait is None else parse_duration(wait)
     flags = ChainTable(block_seconds=block_seconds, gas_per_block=gas_per_block)
     chain_limits(flags)  # so that a bad flag shows before the book is read
-    subject = scenario_subject(scenario) if scenario else live_subject(config_file, os.environ)
+    with showing_reads():
+        subject = scenario_subject(scenario) if scenario else live_subject(config_file, os.environ)
     subject = subject.with_options(flags, orders)
+    show_notes(subject.notes)
     show_warnings(subject.warnings)
     with showing_steps() as progress:
         report = stress_test(

@@ -1,6 +1,8 @@
 """Parses instants, durations and amounts. An error names the value, and the caller adds where it was."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from decimal import Decimal
 
@@ -10,6 +12,7 @@ from crx_keeper.errors import InputError
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
 _MAX_DURATION_SECONDS = 3650 * DAY
 _YEARS = range(1971, 2200)
+_FLAGS = re.compile(r"(?<= )(date-order|keep-outliers|divide-by|cross-file|any-level)(?= |$)")
 
 
 class _ErrorContext:
@@ -31,6 +34,20 @@ class _ErrorContext:
 def error_context(place: str) -> _ErrorContext:
     """Prefix the message of any InputError with `place`."""
     return _ErrorContext(place)
+
+
+def with_keys(message: str) -> str:
+    """Spell the flags that a message names as the keys of a scenario, which have underscores."""
+    return _FLAGS.sub(lambda flag: flag[0].replace("-", "_"), message)
+
+
+@contextmanager
+def naming_keys() -> Iterator[None]:
+    """Make any InputError name keys in place of flags."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(with_keys(str(error))) from None
 
 
 def parse_duration(text: object) -> int:

@@ -3,7 +3,13 @@
 import sys
 from collections.abc import Iterable
 
+from crx_keeper.core.text import printable
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"crx-keeper: {printable(note)}", file=sys.stderr)
+
 
 def show_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"crx-keeper: warning: {warning}", file=sys.stderr)
+    show_notes(f"warning: {warning}" for warning in warnings)

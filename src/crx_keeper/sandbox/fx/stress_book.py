@@ -31,6 +31,7 @@ class StressInput:
     now: int
     warnings: Sequence[str] = ()
     chain: ChainLimits | None = None
+    notes: Sequence[str] = ()
 
 
 def of_scenario(path: Path, data: Mapping[str, object] | None = None) -> StressInput:
@@ -47,6 +48,7 @@ def of_scenario(path: Path, data: Mapping[str, object] | None = None) -> StressI
             now=scenario.start + 1,
             warnings=scenario.warnings,
             chain=scenario.chain,
+            notes=scenario.notes,
         )
 
 

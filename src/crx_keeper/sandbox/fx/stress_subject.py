@@ -34,6 +34,7 @@ class FxSubject:
         self._names = source.timeline.names
         self._addresses = {name: address for address, name in self._names.items()}
         self.warnings = source.warnings
+        self.notes = source.notes
         self.rates = rates_of(source.book)
         self.size = sum(1 for _ in source.book.agreements)
         self.tolerated_deficit = source.policy.insolvency_minimum_usdc * DOLLAR

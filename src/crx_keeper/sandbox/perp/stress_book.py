@@ -26,6 +26,7 @@ class StressInput:
     policy: Policy
     now: int
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
 def of_scenario(path: Path, data: Mapping[str, object] | None = None) -> StressInput:
@@ -45,7 +46,7 @@ def of_scenario(path: Path, data: Mapping[str, object] | None = None) -> StressI
     )
     if scenario.chain is not None:
         warnings.append("a stress of the order book ignores the table [chain]: `replay` honours it")
-    return StressInput(book, script.names, Policy(), scenario.start + 1, warnings)
+    return StressInput(book, script.names, Policy(), scenario.start + 1, warnings, scenario.notes)
 
 
 def of_live(live: LiveBook) -> StressInput:

@@ -52,6 +52,7 @@ class PerpSubject:
         self._orders = orders
         self._addresses = {name: address for address, name in source.names.items()}
         self.warnings = source.warnings
+        self.notes = source.notes
         self.size = len(source.names)
         self.rates = {
             market.number: Rate(market.symbol, "market", market.price, is_final=market.state != State.OPEN)

@@ -32,6 +32,7 @@ def report_page(scenario: AnyScenario, summary: Summary, at_risk: Iterable[Html]
         tag("dl", *figures),
         *(tag("p", tag("b", "Warning: ", class_="warn"), text, class_="note") for text in scenario.warnings),
         tag("h2", "Prices"),
+        *(tag("p", text, class_="note") for text in scenario.notes),
         legend(*shadings),
         tag("div", *_price_charts(scenario), class_="charts"),
         tag("h2", "Troubled accounts"),

@@ -84,6 +84,9 @@ class AnyScenario(ScenarioPrices, Protocol):
     def warnings(self) -> Sequence[str]: ...
 
     @property
+    def notes(self) -> Sequence[str]: ...
+
+    @property
     def chain(self) -> ChainLimits | None: ...
 
 

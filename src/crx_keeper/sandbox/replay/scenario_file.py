@@ -4,16 +4,16 @@ A field of type `object` holds a raw TOML value. The readers check those, so tha
 """
 
 import re
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
-from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Protocol, TypeVar, get_args
 
+import numpy as np
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from crx_keeper.calendar.fx_feeds import FeedInfo
 from crx_keeper.clock import iso
@@ -21,10 +21,17 @@ from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
 from crx_keeper.fleet.config.schema import Kind
 from crx_keeper.inputs.files import read_text
-from crx_keeper.inputs.price_file import ReadOptions, read_prices
-from crx_keeper.inputs.sheet import read_sheet
+from crx_keeper.inputs.price_file import ReadOptions, read_history
 from crx_keeper.inputs.toml import convert, parse_toml
-from crx_keeper.inputs.values import error_context, parse_duration, parse_instant, to_price, to_units
+from crx_keeper.inputs.values import (
+    error_context,
+    naming_keys,
+    parse_duration,
+    parse_instant,
+    to_price,
+    to_units,
+    with_keys,
+)
 from crx_keeper.sandbox.devnet.limits import ChainLimits
 from crx_keeper.sandbox.prices.price_series import FeedOutage, Series
 from crx_keeper.sandbox.replay.runner import Outage
@@ -206,10 +213,10 @@ class Reader:
             self._chain = None if file.chain is None else chain_limits(file.chain)
         self._prices: dict[str, Series] = {}
         self._warnings: list[str] = []
+        self._notes: list[str] = []
         self._outages: list[Outage] = []
         self._feed_outages: list[FeedOutage] = []
         self._folder = folder
-        self._read_sheet = cache(read_sheet)
 
     def _read_prices(self, prices: Mapping[str, object], name_of: Callable[[str], str]) -> None:
         for key, given in prices.items():
@@ -279,20 +286,23 @@ class Reader:
         )
         path = self._path(table.file)
         pair = name if "/" in name else f"{name.replace('EURC', 'EUR')}/USD"
-        series, warnings = read_prices(path, pair, table, self._read_sheet(path))
-        self._warnings += warnings
-        last_time, _ = series[-1]
-        if last_time < self._end - 7 * DAY:
+        if table.cross_file is not None:
+            table = replace(table, cross_file=str(self._path(table.cross_file)))
+        with naming_keys():
+            series, warnings, notes = read_history(path, pair, table, (self._start, self._end))
+        self._warnings += map(with_keys, warnings)
+        self._notes += notes
+        seconds = series.seconds
+        if seconds[-1] < self._end - 7 * DAY:
             self._warnings.append(
-                f"{path}: its last price of {name} is dated {iso(last_time)}, and is used until the end"
+                f"{path}: its last price of {name} is dated {iso(int(seconds[-1]))}, and is used until the end"
             )
-        first = max(0, sum(time <= self._start for time, _ in series) - 1)
-        later = [(time, price) for time, price in series[first + 1 :] if time <= self._end]
+        first, last = np.maximum(np.searchsorted(seconds, [self._start, self._end], side="right") - 1, 0)
         # A running trade's forward points are found from the price on its trade date.
-        closes = range(self._start // DAY * DAY + _CLOSE_UTC - _HISTORY, self._start, DAY)
-        rows = {bisect_right(series, close, key=itemgetter(0)) - 1 for close in closes}
-        earlier = [series[row] for row in sorted(rows) if 0 <= row < first]
-        return tuple((time, to_price(price)) for time, price in [*earlier, series[first], *later])
+        closes = np.arange(self._start // DAY * DAY + _CLOSE_UTC - _HISTORY, self._start, DAY)
+        earlier = np.searchsorted(seconds, closes, side="right") - 1
+        used = series[np.union1d(earlier[earlier >= 0], np.arange(first, last + 1))]
+        return tuple((time, to_price(price)) for time, price in used.pairs())
 
     def _series(self, rows: list[object]) -> Series:
         if not rows:

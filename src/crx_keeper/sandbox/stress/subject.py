@@ -98,6 +98,9 @@ class Subject(Protocol):
     def warnings(self) -> Sequence[str]: ...
 
     @property
+    def notes(self) -> Sequence[str]: ...
+
+    @property
     def assumptions(self) -> Sequence[str]: ...
 
     @property

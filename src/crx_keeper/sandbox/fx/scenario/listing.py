@@ -57,6 +57,8 @@ class Listing(NamedTuple):
     columns: list[ListedColumn]
     left_out: list[LeftOut]
     warnings: list[str]
+    notes: tuple[str, ...] = ()
+    """How each file of prices was read."""
 
 
 def listing_of(path: Path, options: Mapping[str, object]) -> Listing:
@@ -66,7 +68,8 @@ def listing_of(path: Path, options: Mapping[str, object]) -> Listing:
             bare = read_blotter(path, convert({**options, "file": str(path)}, BookFile, "--set"))
             return _listing([], bare, bare.warnings)
         scenario, blotter = load_with_blotter(path, _with_options(path, options))
-        return _listing(list(_own_positions(scenario)), blotter, list(scenario.warnings))
+        listing = _listing(list(_own_positions(scenario)), blotter, list(scenario.warnings))
+        return listing._replace(notes=scenario.notes)
 
 
 def _with_options(path: Path, options: Mapping[str, object]) -> Mapping[str, object]:

@@ -119,6 +119,7 @@ class _Reader(Reader):
             feed_outages=tuple(self._feed_outages),
             bids=tuple(bids.values()),
             warnings=(*self._warnings, *self._positions.warnings()),
+            notes=tuple(self._notes),
         )
 
     def _market(self) -> Market:

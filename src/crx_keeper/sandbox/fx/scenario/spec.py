@@ -148,6 +148,8 @@ class Scenario:
     feed_outages: tuple[FeedOutage, ...] = ()
     bids: tuple[BidSpec, ...] = ()
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """How each file of prices was read."""
     chain: ChainLimits | None = None
     margin_exchanged: bool = False
     """Whether the deposits already include variation margin up to the opening marks."""

@@ -127,6 +127,7 @@ class _Reader(Reader):
             outages=tuple(self._outages),
             feed_outages=tuple(self._feed_outages),
             warnings=tuple(self._warnings),
+            notes=tuple(self._notes),
         )
 
     def _market(self, table: tables.MarketTable) -> MarketSpec:

@@ -65,6 +65,8 @@ class Scenario:
     feed_outages: tuple[FeedOutage, ...] = ()
     protections: Protections = field(default_factory=Protections)
     chain: ChainLimits | None = None
+    notes: tuple[str, ...] = ()
+    """How each file of prices was read."""
 
     @property
     def feeds(self) -> dict[FeedInfo, Series]:

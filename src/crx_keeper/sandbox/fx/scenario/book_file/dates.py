@@ -10,6 +10,7 @@ from crx_keeper.calendar.holidays import load_overrides
 from crx_keeper.calendar.value_dates import trade_date_at
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
+from crx_keeper.inputs.values import naming_keys
 from crx_keeper.sandbox.fx.scenario.book_file.headings import DATES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, quoted
@@ -181,7 +182,8 @@ def _moments(lines: dict[str, int], how: BookFile, notes: Notes) -> dict[str, Mo
     dates = [(line, text) for text, line in lines.items() if not _TENOR.fullmatch(text)]
     days = [(line, _TIME_OF_DAY.sub("", text)) for line, text in dates]
     zone = cells.zone_named(how.zone) if how.zone else None
-    instants = cells.instants_in(dates, zone, how.date_order)
+    with naming_keys():
+        instants = cells.instants_in(dates, zone, how.date_order)
     if instants.assumed_utc:
         notes.general.append("its times name no zone, and are taken as UTC: set zone if they are not")
     noons = instants.seconds if days == dates else cells.instants_in(days, zone, how.date_order).seconds

@@ -1,0 +1,1 @@
+"""The parts of the price reader. `inputs.price_file` puts them together."""

@@ -1,0 +1,174 @@
+"""Splits a table into blocks that each have their own dates, and gives every header cell to its columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
+from crx_keeper.inputs.prices.currencies import Naming, Pair, merged, naming_in
+from crx_keeper.inputs.prices.headings import Heading, heading_in
+from crx_keeper.inputs.sheet import Row
+
+_LABEL_SHARE = 0.8
+# What a header row other than the row of headings can add to a column's meaning.
+_QUALIFIERS = frozenset(["bid", "ask", "mid", "open", "high", "low", "close"])
+
+
+@dataclass
+class Block:
+    """A column of dates, and the columns that belong to those dates."""
+
+    date: Column
+    clock: Column | None
+    figures: list[Column]
+    labels: list[Column]
+    """The columns that say which pair a row is of."""
+    texts: list[Column]
+    """Every column of text, be it a label or not."""
+
+
+@dataclass
+class Table:
+    """A table's blocks, and the header cells that belong to no one column."""
+
+    blocks: list[Block]
+    titles: list[Row]
+    header: Row | None
+
+    @property
+    def figures(self) -> list[Column]:
+        return [column for block in self.blocks for column in block.figures]
+
+    def block_of(self, column: Column) -> Block:
+        return next(block for block in self.blocks if column in block.figures)
+
+
+def table_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> Table:
+    """Describe a table, from the rows above its data and some of its data."""
+    columns = columns_of(head, rows, wanted)
+    header = heading_row(head)
+    spans = _spans(columns)
+    blocks = [_block(span, wanted) for span in spans]
+    used: set[tuple[int, int]] = set()
+    for span, block in zip(spans, blocks, strict=True):
+        # A name in the corner of a table with one block is the title of all of it.
+        start = span[0].index if len(blocks) > 1 else min((each.index for each in block.figures), default=0)
+        for row in head:
+            used |= _describe(block, row, range(start, span[-1].index + 1), row is header, wanted)
+    titles = [
+        Row(row.line, ["" if (row.line, index) in used else cell for index, cell in enumerate(row.cells)])
+        for row in head
+    ]
+    if header is not None:
+        for column in (column for block in blocks for column in block.texts):
+            titles[list(head).index(header)].cells[column.index : column.index + 1] = [""]
+    return Table(blocks, titles, header)
+
+
+def _spans(columns: list[Column]) -> list[list[Column]]:
+    """Return the columns of each block. A block starts at a date that follows a figure."""
+    times = [column for column in columns if column.kind in ("date", "count")]
+    times = [column for column in times if not column.heading.is_other_date] or times
+    if not times:
+        return []
+    starts = [times[0].index]
+    for earlier, later in pairwise(times):
+        between = columns[earlier.index + 1 : later.index]
+        if any(column.kind in ("number", "empty") for column in between):
+            starts.append(later.index)
+    # What stands left of the first date, such as a label or the price itself, may do so in every block.
+    lead = [column.kind for column in columns[: starts[0]]]
+    ends_with_figure = any(column.kind == "number" for column in columns[starts[-1] :])
+    if "number" in lead and ends_with_figure:
+        lead = []
+    for size in range(len(lead), 0, -1):
+        if all([each.kind for each in columns[start - size : start]] == lead[-size:] for start in starts):
+            starts = [start - size for start in starts]
+            break
+    return [columns[start:end] for start, end in pairwise([0, *starts[1:], len(columns)])]
+
+
+def _block(span: list[Column], wanted: Pair) -> Block:
+    times = [column for column in span if column.kind in ("date", "count")]
+    date = min(times, key=lambda column: (column.heading.is_other_date, column.kind == "count"))
+    clocks = [column for column in span if column.kind == "clock" and not column.heading.is_other_date]
+    has_own_clock = date.kind == "count" or any(
+        ":" in cell and not cell.endswith((" 00:00:00", " 00:00")) for cell in date.values
+    )
+    texts = [column for column in span if column.kind == "text"]
+    labels = [column for column in texts if _is_label(column, wanted)]
+    figures = [
+        column
+        for column in span
+        if column.kind == "number"
+        or (column.kind == "empty" and column.name and not column.heading.kinds & {"time", "label"})
+        or (column in texts and column not in labels and column.is_mostly(lambda cell: cell[0].isdigit()))
+    ]
+    return Block(date, clocks[0] if clocks and not has_own_clock else None, figures, labels, texts)
+
+
+def _is_label(column: Column, wanted: Pair) -> bool:
+    if column.heading.kinds & {"label", "tenor"}:
+        return True
+    if len(column.values) >= _LABEL_SHARE * len(column.cells):
+        return column.is_mostly(lambda cell: naming_in(cell, wanted), _LABEL_SHARE)
+    # A pivot table names a pair only in its first row. A remark may mention one too, but with other words.
+    return column.is_mostly(
+        lambda cell: naming_in(cell, wanted) and not naming_in(cell, wanted).rest.strip(), 1
+    )
+
+
+def _groups(figures: list[Column]) -> list[list[Column]]:
+    """Split a block's figures where their headings start again, as in Bid, Ask, Bid, Ask."""
+    groups: list[list[Column]] = []
+    for column in figures:
+        if not groups or (column.name and column.name in {each.name for each in groups[-1]}):
+            groups.append([])
+        groups[-1].append(column)
+    return groups
+
+
+def _describe(block: Block, row: Row, span: range, is_header: bool, wanted: Pair) -> set[tuple[int, int]]:
+    """Give one header row's cells to a block's figures. Return the line and index of each cell that was given."""
+    used = set()
+    groups = _groups(block.figures)
+    edges = [span.start, *(group[0].index for group in groups[1:]), span.stop]
+    skipped = {column.index for column in block.texts} if is_header else set()
+    for group, (start, stop) in zip(groups, pairwise(edges), strict=False):
+        filled = [index for index in range(start, stop) if row.cell(index) and index not in skipped]
+        named = [index for index in filled if naming_in(row.cell(index), wanted)]
+        for column in group:
+            source = column.index
+            if not row.cell(source) or (is_header and named == [block.date.index]):
+                # A name over a group may be at its left, or in its middle. A merged cell is kept at its left.
+                to_the_left = (index for index in range(source, span.start - 1, -1) if row.cell(index))
+                source = named[0] if len(named) == 1 else next(to_the_left, source)
+            if source != column.index and (source in skipped or (is_header and _has_own_name(block, source))):
+                continue
+            if is_header and source != column.index and column.name:
+                column.above.append(column.name)
+            _add(column, row, source, is_header, wanted)
+            used.add((row.line, source))
+    return used
+
+
+def _has_own_name(block: Block, index: int) -> bool:
+    """Return whether a heading is that of the dates, and so is not shared with the blank cell beside it."""
+    return index == block.date.index and "time" in block.date.heading.kinds
+
+
+def _add(column: Column, row: Row, source: int, is_header: bool, wanted: Pair) -> None:
+    text = row.cell(source)
+    naming: Naming = naming_in(text, wanted)
+    kinds = heading_in(naming.rest if naming else text).kinds
+    if naming:
+        kinds -= {"time", "other date"}
+        column.naming = merged([column.naming, naming])
+        column.line = row.line
+        if is_header:
+            column.heading = Heading(column.heading.kinds - {"time", "other date"})
+    elif not is_header:
+        kinds &= _QUALIFIERS
+    column.heading = Heading(column.heading.kinds | kinds)
+    if text and (naming or kinds or is_header):
+        column.above.append(text)

@@ -1,0 +1,161 @@
+"""Collects the times and prices of one series from the rows of a file, a chunk at a time."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import compress
+
+import numpy as np
+
+from crx_keeper.inputs import cells
+from crx_keeper.inputs.prices.blocks import Block
+from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
+from crx_keeper.inputs.prices.headings import zone_in
+from crx_keeper.inputs.prices.options import ReadOptions
+from crx_keeper.inputs.prices.parts import cells_in
+from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
+from crx_keeper.inputs.sheet import Chunk
+from crx_keeper.inputs.time_column import TimeColumn
+
+# Prices that are above zero, in range and already in plain notation, each followed by a zero byte.
+_PLAIN_PRICES = re.compile(
+    r"(?:[1-9]\d{0,8}\.\d{1,18}\0|[1-9]\d{0,8}\0|0\.(?!0{9})(?=0*[1-9])\d{1,18}\0)*", re.ASCII
+)
+_MIDNIGHT = re.compile(r" 00:00(:00)?$")
+
+
+class Collector:
+    """Takes the rows of one series, from one table or from several, and then gives the series."""
+
+    def __init__(self, options: ReadOptions, delimiter: str) -> None:
+        self.warnings: list[str] = []
+        self._options = options
+        self._delimiter = delimiter
+        self._times = TimeColumn()
+        self._texts = [as_texts([])]
+        self._mark = options.decimal
+        self._zone = options.zone
+        self._gap_lines: list[int] = []
+        self._zero_lines: list[int] = []
+        self._last_sides = ["", ""]
+
+    def add(self, chunk: Chunk, block: Block, choice: Choice) -> None:
+        lines, times = chunk.lines, _times(chunk, block)
+        figures = [cells_in(chunk.rows, column.index) for column in choice.columns]
+        if cells.is_missing(min(times)) or cells.is_missing(max(times)):
+            # Another block of the table is longer than this one.
+            has_data = [not all(map(cells.is_missing, row)) for row in zip(times, *figures, strict=True)]
+            lines, times = list(compress(lines, has_data)), list(compress(times, has_data))
+            figures = [list(compress(column, has_data)) for column in figures]
+        if not times:
+            return
+        self._zone = self._zone or zone_of(block, choice)
+        self._times.add(lines, times)
+        if choice.how == "mid" and choice.columns[0].name.upper() == "<BID>":
+            self._fill_sides(figures)
+        self._mark = self._mark or self._find_mark(lines, figures, block)
+        self._texts.append(as_texts(self._prices(lines, figures, choice.how)))
+
+    def _fill_sides(self, figures: list[list[str]]) -> None:
+        """Repeat the last bid or ask in a blank cell. MetaTrader writes only the side that changed."""
+        for side, column in enumerate(figures):
+            for index, text in enumerate(column):
+                column[index] = self._last_sides[side] = text or self._last_sides[side]
+
+    def _find_mark(
+        self, lines: Sequence[int], figures: list[list[str]], block: Block
+    ) -> cells.DecimalMark | None:
+        """Return the decimal mark of the prices, or else of the figures beside them. None if none has a mark."""
+        own = [
+            (line, text)
+            for column in figures
+            for line, text in zip(lines, column, strict=True)
+            if ("." in text or "," in text) and not isinstance(text, cells.StoredNumber) and text[1:]
+        ]
+        if not own:
+            return None
+        beside = (
+            cell for each in block.figures for cell in each.values if not isinstance(cell, cells.StoredNumber)
+        )
+        return (
+            cells.settled_mark(text for _, text in own)
+            or cells.settled_mark(cell.rstrip("% ") for cell in beside)
+            or cells.decimal_mark(own, self._delimiter)
+        )
+
+    def _prices(self, lines: Sequence[int], figures: list[list[str]], how: How) -> list[str]:
+        """Return each row's price in plain notation, or an empty text if it has none."""
+        plain = [self._as_plain(column) for column in figures]
+        if how == "plain" and plain[0] is not None:
+            return plain[0]
+        numbers = [
+            self._numbers(lines, column) if texts is None else list(map(Decimal, texts))
+            for column, texts in zip(figures, plain, strict=True)
+        ]
+        return [self._price(*row, how) for row in zip(lines, numbers[0], numbers[-1], strict=True)]
+
+    def _as_plain(self, texts: list[str]) -> list[str] | None:
+        """Return a column as it is if every cell is a plain price, which takes one search and no parsing."""
+        joined = "\0".join(texts) + "\0"
+        if self._mark == "comma":
+            if "." in joined:
+                return None
+            joined = joined.replace(",", ".")
+        return joined.split("\0")[:-1] if _PLAIN_PRICES.fullmatch(joined) else None
+
+    def _numbers(self, lines: Sequence[int], texts: list[str]) -> Sequence[Decimal | None]:
+        """Return each cell's number, or None if it is missing. Prices repeat, so each text is parsed once."""
+        mark = self._mark or "point"
+        known: dict[str, Decimal | None] = {}
+        numbers = []
+        for line, text in zip(lines, texts, strict=True):
+            if text not in known or not self._delimiter:  # a workbook's number may equal a text
+                known[text] = None if cells.is_missing(text) else cells.number_in((line, text), mark)
+            numbers.append(known[text])
+        return numbers
+
+    def _price(self, line: int, first: Decimal | None, last: Decimal | None, how: How) -> str:
+        if first is None or last is None:
+            self._gap_lines.append(line)
+            return ""
+        if not first or not last:
+            self._zero_lines.append(line)
+            return ""
+        if first < 0 or last < 0:
+            return price_text(min(first, last), line)
+        if how == "ratio":
+            return price_text(DIVISION.divide(first, last), line)
+        return price_text((first + last) / 2 if how == "mid" else first, line)
+
+    def series(self) -> Series:
+        """Return the rows that have a price, in the file's order."""
+        zone = cells.zone_named(self._zone) if self._zone else None
+        times = self._times.times(zone, self._options.date_order)
+        if times.assumed_utc:
+            self.warnings.append("its times name no zone, and are taken as UTC: set zone if they are not")
+        for what, lines in (("no price", self._gap_lines), ("a price of zero", self._zero_lines)):
+            if lines:
+                self.warnings.append(f"rows with {what} are left out: {len(lines):,}, from line {lines[0]}")
+        texts = np.concatenate(self._texts)
+        has_price = texts != b""
+        return Series.of(times.micros[has_price], texts[has_price], times.lines[has_price])
+
+
+def zone_of(block: Block, choice: Choice) -> str | None:
+    """Return the time zone that a table's headings state, or that its kind of export always has."""
+    if HISTDATA_TIME.fullmatch(block.date.values[0]):
+        return "UTC-5"
+    stated = (zone_in(column.name) for column in (block.date, block.clock) if column)
+    return next(filter(None, stated), choice.zone)
+
+
+def _times(chunk: Chunk, block: Block) -> list[str]:
+    dates = cells_in(chunk.rows, block.date.index)
+    if block.clock is None:
+        return dates
+    if ":" in block.date.values[0]:
+        dates = [_MIDNIGHT.sub("", date) for date in dates]
+    clocks = cells_in(chunk.rows, block.clock.index)
+    if all(dates) and all(clocks):
+        return list(map(" ".join, zip(dates, clocks, strict=True)))
+    return [f"{date} {clock}".strip() for date, clock in zip(dates, clocks, strict=True)]

@@ -1,0 +1,154 @@
+"""Reads one series from one file, or from the tab of a workbook that has it."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from crx_keeper.errors import InputError
+from crx_keeper.inputs.prices.account import account_of, warnings_of
+from crx_keeper.inputs.prices.checks import is_inverse
+from crx_keeper.inputs.prices.cleaning import without_repeats
+from crx_keeper.inputs.prices.currencies import parse_pair
+from crx_keeper.inputs.prices.evidence import Match, NotThere, Request, listed
+from crx_keeper.inputs.prices.options import ReadOptions
+from crx_keeper.inputs.prices.scan import Scan
+from crx_keeper.inputs.prices.series import Series
+from crx_keeper.inputs.progress import report_progress
+from crx_keeper.inputs.sheet import Chunk, Sheet, SheetStream, open_sheet, tabs_of
+
+MAX_ROWS = 20_000_000
+_SHARE_TO_ESTIMATE = 0.01
+_ESTIMATE_MARGIN = 1.2
+
+
+class Source(NamedTuple):
+    """A file of prices. `sheet` is its contents, if they have been read already."""
+
+    path: Path
+    options: ReadOptions
+    sheet: Sheet | None = None
+
+
+@dataclass
+class Leg:
+    """One series, as its file has it."""
+
+    series: Series
+    is_inverse: bool
+    account: str
+    """Which column was read, as what, and why."""
+    warnings: list[str]
+    match: Match
+
+
+def read_leg(source: Source, request: Request) -> Leg:
+    """Read the series from a file, or from the one tab of a workbook that has it."""
+    tabs = tabs_of(source.path) if source.sheet is None and source.options.sheet is None else []
+    if len(tabs) < 2:
+        return _read_tab(source, request, source.options.sheet)
+    legs = {}
+    unclear = []
+    for tab in tabs:
+        try:
+            legs[tab] = _read_tab(source, request, tab)
+        except NotThere:
+            continue  # the error below says so if no tab has it
+        except InputError as error:
+            unclear.append(error)
+    named = [tab for tab, leg in legs.items() if leg.match <= Match.CURRENCY]
+    if len(named) == 1 or (len(legs) == 1 and not unclear):
+        leg = legs[(named or list(legs))[0]]
+        leg.warnings += [f"another tab was not read: {error}" for error in unclear]
+        return leg
+    if not legs and unclear:
+        raise unclear[0]
+    problem = f"several tabs may have {request.pair}" if legs else f"no tab has {request.pair}"
+    raise InputError(f"{source.path}: {problem}: set sheet to one of {listed(map(repr, named or tabs))}")
+
+
+@contextmanager
+def _collecting_no_garbage() -> Iterator[None]:
+    """Pause the garbage collector, which would go through every row again and again. Rows have no cycles."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextmanager
+def _opened(source: Source, tab: str | None, progress: Callable[[float], None]) -> Iterator[SheetStream]:
+    if source.sheet is None:
+        with open_sheet(source.path, tab, source.options.encoding, progress) as stream:
+            yield stream
+    else:
+        yield stream_of(source.sheet)
+
+
+def stream_of(sheet: Sheet) -> SheetStream:
+    stream = SheetStream()
+    stream.delimiter, stream.warnings = sheet.delimiter, list(sheet.warnings)
+    stream.chunks = iter([Chunk([row.line for row in sheet.rows], [row.cells for row in sheet.rows])])
+    return stream
+
+
+class _Limit:
+    """Counts a file's rows, and refuses as soon as it is plain that there are too many."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._share = 0.0
+
+    def advanced(self, share: float) -> None:
+        self._share = share
+        report_progress(f"reading {self._name}", share)
+
+    def counted(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        count = 0
+        for chunk in chunks:
+            count += len(chunk.rows)
+            expected = count / self._share if self._share > _SHARE_TO_ESTIMATE else 0
+            if count > MAX_ROWS or expected > _ESTIMATE_MARGIN * MAX_ROWS:
+                raise InputError(
+                    f"it has more than the limit of {MAX_ROWS:,} rows: use a shorter span, or longer bars"
+                )
+            yield chunk
+
+
+def _read_tab(source: Source, request: Request, tab: str | None) -> Leg:
+    limit = _Limit(source.path.name)
+    with _collecting_no_garbage(), _opened(source, tab, limit.advanced) as stream:
+        is_workbook = not stream.delimiter and bool(stream.name)
+        place = f"{source.path}, tab {stream.name!r}" if is_workbook else str(source.path)
+        stream.chunks = limit.counted(stream.chunks)
+        try:
+            leg = _collect(Scan(stream, source.path.name, request, source.options), request, source.options)
+        except InputError as error:
+            if str(error).startswith(str(source.path)):
+                raise
+            raise type(error)(f"{place}: {error}") from None
+    leg.account = f"{place}: {leg.account}"
+    leg.warnings = [f"{place}: {warning}" for warning in [*stream.warnings, *leg.warnings]]
+    return leg
+
+
+def _collect(scan: Scan, request: Request, options: ReadOptions) -> Leg:
+    for rows, chunk in scan.taken():
+        rows.collector.add(chunk, rows.block, rows.choice)
+    rows = scan.best()
+    series = without_repeats(rows.collector.series(), options.repeated)
+    if not len(series):
+        raise NotThere(f"it has no price of {request.pair} in {rows.choice.columns[0]}")
+    if options.per != 1:
+        series = series.worked_out(lambda price: price / options.per)
+    if options.quote is not None:
+        inverse = parse_pair(options.quote) != request.pair
+    else:
+        inverse = not request.is_stated and is_inverse(series, rows.evidence, request)
+    warnings = [*warnings_of(rows, request), *rows.collector.warnings, *scan.warnings]
+    return Leg(series, inverse, account_of(rows, request, inverse, options), warnings, rows.evidence.match)

@@ -1,0 +1,289 @@
+"""Parses a column of dates and times of any length. The order of day and month is decided from all of it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crx_keeper.core.units import DAY
+from crx_keeper.errors import InputError
+from crx_keeper.inputs.time_formats import (
+    NEW_YORK,
+    TimeFormat,
+    format_of,
+    is_count_shape,
+    is_counted_time,
+    shapes_of,
+)
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+MICROS = 10**6
+"""The microseconds in a second. A column's times are Unix microseconds."""
+_DAY = DAY * MICROS
+_EPOCH = datetime.fromtimestamp(0, UTC).replace(tzinfo=None)
+_SPREADSHEET_EPOCH_DAYS = 25_569
+_FIRST, _LAST = (int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) * MICROS for year in (1971, 2200))
+# The microseconds in one unit of a Unix time, by its number of digits.
+_UNIT = {9: 1e6, 10: 1e6, 12: 1e3, 13: 1e3, 16: 1, 19: 1e-3}
+_ROW = np.dtype(
+    [
+        ("year", "i2"),
+        ("month", "i1"),
+        ("day", "i1"),
+        ("clock", "i8"),  # microseconds to add to the date, with any stated zone's offset taken off
+        ("is_valid", "?"),
+        ("has_clock", "?"),
+        ("has_zone", "?"),
+        ("is_unordered", "?"),  # `day` is its first number and `month` its second, in an unknown order
+        ("has_dots", "?"),
+    ]
+)
+
+
+class Times(NamedTuple):
+    """A column's times, and whether UTC had to be assumed for them."""
+
+    micros: Integers
+    lines: Integers
+    assumed_utc: bool
+
+
+class TimeColumn:
+    """Takes a column's cells a part at a time, and then gives their times.
+
+    A bare date is noon in New York. So is midnight if every time is midnight, which is how a spreadsheet
+    saves dates.
+    """
+
+    def __init__(self) -> None:
+        self._rows = [np.zeros(0, _ROW)]
+        self._lines = [np.zeros(0, np.int64)]
+        self._texts: list[str] = []
+
+    def add(self, lines: Sequence[int], texts: Sequence[str]) -> None:
+        if not texts:
+            return
+        plain, shapes = shapes_of(texts)
+        rows = np.zeros(len(texts), _ROW)
+        if len(set(shapes)) == 1:
+            rows = _parse(shapes[0], plain)
+        else:
+            by_shape = defaultdict(list)
+            for index, shape in enumerate(shapes):
+                by_shape[shape].append(index)
+            for shape, indexes in by_shape.items():
+                rows[indexes] = _parse(shape, [plain[index] for index in indexes])
+        self._rows.append(rows)
+        self._lines.append(np.array(lines, np.int64))
+        self._texts.append("\0".join(texts))  # only for messages, so it is kept small
+        if not rows["is_valid"].all():
+            self._check(np.concatenate(self._rows)["is_valid"])
+
+    def times(self, zone: tzinfo | None, order: DateOrder | None) -> Times:
+        rows = np.concatenate(self._rows)
+        self._rows.clear()
+        self._put_in_order(rows, order or self._order(rows))
+        micros = self._dates(rows) * _DAY + rows["clock"]
+        self._check((micros >= _FIRST) & (micros < _LAST))
+        self._check_not_half_converted(rows, micros)
+        is_naive = ~rows["has_zone"]
+        is_local = is_naive & rows["has_clock"]
+        if not (micros[is_local] % _DAY).any():
+            is_local[:] = False
+        is_bare = is_naive & ~is_local
+        micros[is_bare] = _to_utc(micros[is_bare] + _DAY // 2, NEW_YORK)
+        if zone is not None:
+            micros[is_local] = _to_utc(micros[is_local], zone)
+        return Times(micros, np.concatenate(self._lines), zone is None and bool(is_local.any()))
+
+    def _first(self, flags: Flags) -> tuple[int, str]:
+        """Return the line and the text of the first flagged cell."""
+        index = int(flags.argmax())
+        line = int(np.concatenate(self._lines)[index])
+        for texts in self._texts:
+            count = texts.count("\0") + 1
+            if index < count:
+                break
+            index -= count
+        return line, texts.split("\0")[index][:40]
+
+    def _check(self, is_valid: Flags) -> None:
+        if not is_valid.all():
+            line, text = self._first(~is_valid)
+            raise InputError(f"line {line}: {text!r} is not a date between 1971 and 2199")
+
+    def _order(self, rows: NDArray[np.void]) -> DateOrder:
+        is_unordered, first, second = rows["is_unordered"], rows["day"], rows["month"]
+        if _may_start_with_year(rows):
+            line, text = self._first(is_unordered)
+            raise InputError(
+                f"line {line}: in {text!r} the year may be first or last: set date-order to ymd, dmy or mdy"
+            )
+        settles = is_unordered & ((first > 12) | (second > 12))
+        if settles.any():
+            return "dmy" if first[settles.argmax()] > 12 else "mdy"
+        # No country writes the month first with dots.
+        is_ambiguous = is_unordered & ~rows["has_dots"] & (first != second)
+        if is_ambiguous.any():
+            line, text = self._first(is_ambiguous)
+            raise InputError(
+                f"line {line}: in {text!r} day and month cannot be told apart: set date-order to dmy or mdy"
+            )
+        return "dmy"
+
+    def _put_in_order(self, rows: NDArray[np.void], order: DateOrder) -> None:
+        swaps = rows["is_unordered"]
+        if order == "mdy":
+            rows["day"][swaps], rows["month"][swaps] = rows["month"][swaps], rows["day"][swaps]
+        elif order == "ymd":
+            self._check(~swaps | (rows["year"] < 100))
+            rows["day"][swaps], rows["year"][swaps] = rows["year"][swaps], rows["day"][swaps]
+
+    def _dates(self, rows: NDArray[np.void]) -> Integers:
+        """Return each row's days since 1970."""
+        years = rows["year"].astype(np.int32)
+        years[years <= 70] += 2000
+        years[years < 100] += 1900
+        months = ((years - 1970) * 12 + rows["month"] - 1).astype("datetime64[M]")
+        days = months.astype("datetime64[D]") + (rows["day"] - 1)
+        self._check((rows["month"] >= 1) & (rows["month"] <= 12) & (days.astype("datetime64[M]") == months))
+        return np.asarray(days, np.int64)
+
+    def _check_not_half_converted(self, rows: NDArray[np.void], micros: Integers) -> None:
+        """Refuse dates that a spreadsheet of another country has opened.
+
+        It swaps day and month where it can, and leaves the other dates as text.
+        """
+        is_text = rows["is_unordered"]
+        if is_text.all() or not is_text.any() or (rows["day"][is_text] <= 12).any():
+            return
+        converted = rows[~is_text]
+        if (converted["day"] > 12).any() or (converted["year"] == 1970).any() or _is_monotonic(micros):
+            return
+        swapped = rows.copy()
+        swapped["day"][~is_text], swapped["month"][~is_text] = converted["month"], converted["day"]
+        if _is_monotonic(self._dates(swapped)):
+            line, text = self._first(~is_text & (rows["day"] != rows["month"]))
+            raise InputError(
+                f"line {line}: a spreadsheet seems to have swapped day and month in {text!r}, and left the "
+                "dates after the 12th as text: use the file as it was exported"
+            )
+
+
+def _is_monotonic(values: Integers) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _may_start_with_year(rows: NDArray[np.void]) -> bool:
+    """Return whether dates such as 24/03/13 change in their last number more than in their first."""
+    short = rows[rows["is_unordered"] & (rows["year"] < 100)]
+    if not len(short) or short["year"].max() > 31 or short["month"].max() > 12:
+        return False
+    counts = {field: len(np.unique(short[field])) for field in ("day", "month", "year")}
+    return counts["year"] > max(counts["day"], 1) and counts["year"] > counts["month"]
+
+
+def _parse(shape: str, texts: list[str]) -> NDArray[np.void]:
+    """Parse texts that all have one shape."""
+    rows = np.zeros(len(texts), _ROW)
+    is_count = is_count_shape(shape) and is_counted_time(texts[0]) and not _is_compact_minute(texts[0])
+    if is_count:
+        _read_counts(rows, texts)
+    elif found := format_of(shape):
+        digits = np.frombuffer("".join(texts).encode("utf-32-le"), np.int32).reshape(len(texts), -1)
+        fields = {name: _numbers(digits[:, start:end]) for name, (start, end) in found.spans.items()}
+        _read_dates(rows, found, fields)
+        _read_clocks(rows, found, fields)
+    return rows
+
+
+def _is_compact_minute(text: str) -> bool:
+    """Return whether twelve digits are such as 202403131600. As milliseconds they would be in 1976."""
+    return len(text) == 12 and text.startswith(("19", "20")) and text.isdigit()
+
+
+def _numbers(characters: NDArray[np.int32]) -> Integers:
+    """Return the number that each row of characters spells."""
+    powers = 10 ** np.arange(min(characters.shape[1], 9))[::-1]
+    return np.asarray((characters[:, : len(powers)] - ord("0")) @ powers, np.int64)
+
+
+def _read_counts(rows: NDArray[np.void], texts: list[str]) -> None:
+    counts = np.array([text.replace(",", ".") for text in texts], np.float64)
+    unit = _UNIT.get(len(texts[0].replace(",", ".").partition(".")[0]))
+    rows["year"], rows["month"], rows["day"] = 1970, 1, 1
+    if unit is None:
+        rows["clock"] = np.round((counts - _SPREADSHEET_EPOCH_DAYS) * DAY).astype(np.int64) * MICROS
+        rows["has_clock"] = counts % 1 > 0
+    else:
+        rows["clock"] = np.round(counts * unit)
+        rows["has_clock"] = rows["has_zone"] = True
+    rows["is_valid"] = True
+
+
+def _read_dates(rows: NDArray[np.void], found: TimeFormat, fields: dict[str, Integers]) -> None:
+    if "compact" in fields:
+        head, tail = np.divmod(fields["compact"], 10_000)
+        ends_with_year = tail >= 1900
+        day_and_month = np.divmod(head, 100)
+        month_and_day = np.divmod(tail, 100)
+        rows["year"] = np.where(ends_with_year, tail, head)
+        rows["month"] = np.where(ends_with_year, day_and_month[1], month_and_day[0])
+        rows["day"] = np.where(ends_with_year, day_and_month[0], month_and_day[1])
+        rows["is_unordered"] = ends_with_year
+    elif "first" in fields:
+        rows["year"], rows["month"], rows["day"] = fields["year"], fields["second_part"], fields["first"]
+        rows["is_unordered"] = True
+        rows["has_dots"] = found.has_dots
+    else:
+        rows["year"], rows["month"], rows["day"] = (
+            fields["year"],
+            found.month or fields["month"],
+            fields["day"],
+        )
+    start, end = found.spans.get("year") or found.spans["compact"]
+    rows["is_valid"] = end - start == 2 or rows["year"] > 1970
+
+
+def _read_clocks(rows: NDArray[np.void], found: TimeFormat, fields: dict[str, Integers]) -> None:
+    if "hour" not in fields:
+        return
+    hours, minutes, seconds = fields["hour"], fields["minute"], fields.get("second", 0)
+    if found.is_afternoon is not None:
+        hours = hours % 12 + 12 * found.is_afternoon
+    offset = fields.get("zone_hours", 0) * 3600 + fields.get("zone_minutes", 0) * 60
+    rows["is_valid"] &= (hours < 24) & (minutes < 60) & (seconds < 60) & (offset < DAY)
+    rows["clock"] = (hours * 3600 + minutes * 60 + seconds - (found.zone_sign or 0) * offset) * MICROS
+    if "fraction" in fields:
+        start, end = found.spans["fraction"]
+        rows["clock"] += fields["fraction"] * (MICROS // 10 ** (end - start))
+    rows["has_clock"] = True
+    rows["has_zone"] = found.zone_sign is not None
+
+
+def _offset(local: int, zone: tzinfo, fold: int = 0) -> int:
+    offset = zone.utcoffset((_EPOCH + timedelta(microseconds=local)).replace(fold=fold))
+    return (offset or timedelta()) // timedelta(microseconds=1)
+
+
+def _to_utc(local: Integers, zone: tzinfo) -> Integers:
+    """Convert local times. Only on a day when the clocks change is each time converted by itself."""
+    if len(local) and local[0] > local[-1]:
+        return _to_utc(local[::-1], zone)[::-1]
+    days, day_of_row = np.unique(local // _DAY, return_inverse=True)
+    starts = np.array([_offset(day * _DAY, zone) for day in days.tolist()], np.int64)
+    ends = np.array([_offset((day + 1) * _DAY, zone) for day in days.tolist()], np.int64)
+    utc = local - starts[day_of_row]
+    for index in np.flatnonzero((starts != ends)[day_of_row]).tolist():
+        time = int(local[index])
+        first, second = (time - _offset(time, zone, fold) for fold in (0, 1))
+        # An hour repeats when the clocks go back.
+        utc[index] = second if index and first <= utc[index - 1] < second else first
+    return utc
