@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -16,7 +15,6 @@ from crx_keeper.core.units import number_text
 if TYPE_CHECKING:
     from crx_keeper.calendar.price_moves import Losses
     from crx_keeper.inputs.price_file import History
-    from crx_keeper.inputs.prices.series import Series
 
 _HOUR = 3600
 
@@ -106,20 +104,14 @@ def prices(
     if as_json:
         rest = json.dumps({"warnings": history.warnings, "read": history.notes})
         sys.stdout.write('{"prices": [')
-        for number, rows in enumerate(_rows(history.series, '["{}Z", "{}"]')):
-            sys.stdout.write((", " if number else "") + ", ".join(rows))
+        for number, part in enumerate(history.series.parts()):
+            rows = part.written(', ["', '", "', '"]')
+            sys.stdout.write(rows if number else rows.removeprefix(", "))
         print(f"], {rest.removeprefix('{')}")
     else:
         print("time,price")
-        for rows in _rows(history.series, "{}Z,{}"):
-            print("\n".join(rows))
-
-
-def _rows(series: "Series", form: str) -> Iterator[Iterator[str]]:
-    """Yield the times and prices as text, a part at a time, because all of them could take gigabytes."""
-    for part in series.parts():
-        times = part.seconds.astype("datetime64[s]").astype("S19")
-        yield map(form.format, map(bytes.decode, times.tolist()), map(bytes.decode, part.texts.tolist()))
+        for part in history.series.parts():
+            sys.stdout.write(part.written("", ",", "\n"))
 
 
 def margin(

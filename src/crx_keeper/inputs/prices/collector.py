@@ -21,6 +21,8 @@ from crx_keeper.inputs.time_column import TimeColumn
 _PLAIN_PRICES = re.compile(
     r"(?:[1-9]\d{0,8}\.\d{1,18}\0|[1-9]\d{0,8}\0|0\.(?!0{9})(?=0*[1-9])\d{1,18}\0)*", re.ASCII
 )
+_MAX_SHORT_CHARS = 19
+"""The mid of two plain prices that are shorter than this needs no check and no rounding."""
 _MIDNIGHT = re.compile(r" 00:00(:00)?$")
 
 
@@ -86,8 +88,14 @@ class Collector:
     def _prices(self, lines: Sequence[int], figures: list[list[str]], how: How) -> list[str]:
         """Return each row's price in plain notation, or an empty text if it has none."""
         plain = [self._as_plain(column) for column in figures]
-        if how == "plain" and plain[0] is not None:
-            return plain[0]
+        first, last = plain[0], plain[-1]
+        if how == "plain" and first is not None:
+            return first
+        if how == "mid" and first and last and max(map(len, first + last)) < _MAX_SHORT_CHARS:
+            return [
+                f"{(bid + ask) / 2:f}"
+                for bid, ask in zip(map(Decimal, first), map(Decimal, last), strict=True)
+            ]
         numbers = [
             self._numbers(lines, column) if texts is None else list(map(Decimal, texts))
             for column, texts in zip(figures, plain, strict=True)

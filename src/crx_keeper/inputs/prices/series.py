@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.time_column import MICROS, Flags, Integers
 
@@ -16,6 +17,7 @@ _MIN_PRICE = Decimal("1e-9")
 _MAX_PRICE = Decimal("1e9")
 _MAX_DECIMALS = 18
 _PART_ROWS = 50_000
+_TWO_DIGITS = np.array([f"{number:02}" for number in range(60)], np.bytes_)
 
 
 class Point(NamedTuple):
@@ -76,6 +78,21 @@ class Series:
     def pairs(self) -> list[tuple[int, Decimal]]:
         """Return each price with its Unix second."""
         return list(zip(self.seconds.tolist(), self.decimals(), strict=True))
+
+    def written(self, before: str, between: str, after: str) -> str:
+        """Return each time and price as text. It joins whole columns, because a row at a time is far slower."""
+        days, seconds = np.divmod(self.seconds, DAY)
+        dates, date_of_row = np.unique(days, return_inverse=True)
+        hours, minutes, seconds = (
+            _TWO_DIGITS[each] for each in (seconds // 3600, seconds // 60 % 60, seconds % 60)
+        )
+        date = dates.astype("datetime64[D]").astype("S10")[date_of_row]
+        columns = [before, date, "T", hours, ":", minutes, ":", seconds, f"Z{between}", self.texts, after]
+        rows = np.rec.fromarrays(
+            [np.broadcast_to(np.asarray(each, np.bytes_), len(self)) for each in columns]
+        )
+        # A text that is shorter than its column is padded with zero bytes.
+        return rows.tobytes().replace(b"\0", b"").decode()
 
     def last_of_each(self, keys: Integers) -> "Series":
         """Return the last row of each run of equal keys."""
