@@ -77,7 +77,11 @@ def _percent(percent: Decimal) -> str:
 def _show_exposure(report: StressReport) -> None:
     lines = _exposure_lines(report)
     figures = [_figures(report, line.exposures) for line in lines]
-    rounded = list(zip(*map(whole_dollars, zip(*figures, strict=True)), strict=True))
+    # The longs and the shorts are rounded, so that a net is never shown larger than its gross.
+    longs, shorts, gains = map(whole_dollars, zip(*figures, strict=True))
+    rounded = [
+        (long - short, long + short, gain) for long, short, gain in zip(longs, shorts, gains, strict=True)
+    ]
     rows: list[tuple[str, ...]] = []
     for party, group in groupby(zip(lines, rounded, strict=True), key=lambda each: each[0].party):
         own = list(group)
@@ -124,9 +128,10 @@ def _split(names: Sequence[str], most: int, kept: Collection[str]) -> tuple[Sequ
 
 
 def _figures(report: StressReport, exposures: Sequence[Exposure]) -> tuple[int, int, int]:
-    """Return the net, the gross and the gain. Collateral gains or loses, but is not a position."""
+    """Return the longs, the shorts and the gain. Collateral gains or loses, but is not a position."""
     net, gross, _ = sums(each for each in exposures if report.rates[each.feed].kind != "token")
-    return net, gross, sums(exposures)[-1]
+    longs = (gross + net) // 2
+    return longs, gross - longs, sums(exposures)[-1]
 
 
 def _total(rows: Iterable[Sequence[int]]) -> list[str]:

@@ -84,7 +84,7 @@ class OpeningGains:
         }
 
     def headline(self) -> dict[str, str]:
-        labels = {"forward_points": "Forward points", "points_and_move": "Forward points and past moves"}
+        labels = {"forward_points": "Forward points", "points_and_move": "Forward points or past moves"}
         return {
             label: money_with_unit(total) for part, label in labels.items() if (total := self.total(part))
         }
@@ -118,10 +118,10 @@ class OpeningGains:
             yield f"The market's move before the start makes {money_with_unit(move)} of the gains."
         if both:
             yield (
-                f"{money_with_unit(both)} of the first day's gains is the gap from a strike, or a marked_at, to "
-                "spot. For a new trade that is all forward points. For an older one it is points and the "
-                "market's move together. To tell them apart, give the spot at the trade, or the trade date and "
-                "that day's price."
+                f"{money_with_unit(both)} of the first day's gains may be only forward points, and no profit: it "
+                "is the gap from a strike, or a marked_at, to spot. For a new trade all of it is points. For an "
+                "older one it is points and the market's move together. To tell them apart, give the spot at the "
+                "trade, or the trade date and that day's price."
             )
 
     def _parts(self, agreement: AgreementSpec) -> Counter[str]:
