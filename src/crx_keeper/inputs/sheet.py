@@ -1,6 +1,7 @@
 """Reads a table as a spreadsheet or an export saves it: CSV or a workbook, with titles, comments and blank rows."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
@@ -56,6 +57,8 @@ class SheetStream:
         """Complete only once the last chunk has been read."""
         self.comments: list[Row] = []
         """The comments in the first 100 lines, without the #. They may name the pair, or be the header."""
+        self.last_comments: deque[Row] = deque(maxlen=_COMMENT_LINES)
+        """The last 100 of the comments further down, such as a footer."""
         self.chunks: Iterator[Chunk] = iter(())
         """There is at least one, and none is empty."""
         self._rows_commented_out = 0
@@ -65,8 +68,8 @@ class SheetStream:
         if not cells[0].startswith("#"):
             return
         cells = [cells[0].lstrip("#").strip(), *cells[1:]]
-        if line <= _COMMENT_LINES and any(cells):
-            self.comments.append(Row(line, cells))
+        if any(cells):
+            (self.comments if line <= _COMMENT_LINES else self.last_comments).append(Row(line, cells))
         # It may be a trade whose reference starts with #.
         if looks_like_data(cells):
             self._rows_commented_out += 1
@@ -92,9 +95,14 @@ def plain_name(heading: str) -> str:
 
 def read_sheet(path: Path, tab: str | None = None, encoding: str | None = None) -> Sheet:
     """Read a whole table. `tab` chooses a tab of a workbook, or a file in a zip."""
+    return read_with_comments(path, tab, encoding)[0]
+
+
+def read_with_comments(path: Path, tab: str | None, encoding: str | None) -> tuple[Sheet, list[Row]]:
+    """Read a whole table, and the comments near its top and its end."""
     with _open(path, tab, encoding, None, MAX_BYTES) as stream:
         rows = [row for chunk in stream.chunks for row in map(Row, chunk.lines, chunk.rows)]
-    return Sheet(rows, stream.delimiter, stream.warnings)
+    return Sheet(rows, stream.delimiter, stream.warnings), [*stream.comments, *stream.last_comments]
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from crx_keeper.inputs.cells import StoredNumber
 from crx_keeper.inputs.delimited import clean
+from crx_keeper.inputs.number_formats import Shown, StoredAmount, shown_by
 from crx_keeper.inputs.text_blocks import with_plain_spaces
 
 MAX_MERGES = 100_000
@@ -89,7 +90,12 @@ def writer_for(format_id: int, code: str | None, is_1904: bool) -> Callable[[flo
     if "%" in positive:
         # A % in quotes is only shown, and does not multiply.
         return partial(_percent_text, 100 if "%" in marks else 1)
-    return number_text
+    shown = shown_by(positive)
+    return partial(_amount_text, shown) if shown.units else number_text
+
+
+def _amount_text(shown: Shown, value: float) -> str:
+    return StoredAmount.of(number_text(value), shown)
 
 
 def _percent_text(factor: int, value: float) -> str:

@@ -60,13 +60,20 @@ def test_trades_that_are_over_at_the_start_are_left_out(tmp_path):
 
 
 @pytest.mark.parametrize(("choice", "lines"), [("keep", [2, 3]), ("leave_out", [2])])
-def test_a_trade_made_after_the_start_is_refused_until_it_is_settled(tmp_path, choice, lines):
+def test_a_trade_made_after_the_start_is_kept_with_a_warning_until_it_is_settled(tmp_path, choice, lines):
     book = csv_of({"trade date": "2026-12-14 18:00"}, {"trade date": "2026-12-15"})
-    with pytest.raises(
-        InputError, match="line 3: it was traded on 2026-12-15, after the start: set later_trades"
-    ):
+    assert "line 3: it was traded after the start, and is opened at the start" in warned(
         listed(tmp_path, book)
-    assert lines_of(listed(tmp_path, book, later_trades=choice)) == lines
+    )
+    listing = listed(tmp_path, book, later_trades=choice)
+    assert (lines_of(listing), "later_trades" in warned(listing)) == (lines, False)
+
+
+def test_a_trade_date_in_doubt_stops_only_a_book_that_needs_it(tmp_path):
+    row = {"trade date": "01/12/2026"}
+    assert '"trade date" is ignored: line 2' in warned(listed(tmp_path, csv_of(row)))
+    with pytest.raises(InputError, match="date_order"):
+        listed(tmp_path, csv_of(row | {"tenor": "3M"}))
 
 
 def test_a_desks_own_holidays_count(tmp_path):

@@ -130,6 +130,7 @@ def test_every_ignored_column_is_named_in_full(tmp_path):
         ("Notional (lakhs)", "10"),
         ("Cancellation Date", "2026-11-02"),
         ("Remarks", "Cancelled by client"),
+        ("Notes", "trade cancelled 12/12"),
         ("Type", "FX Swap"),
         ("Description", "3M vanilla option"),
         ("Last Event", "CXL"),
@@ -145,6 +146,37 @@ def test_a_column_that_may_change_the_trade_is_refused_until_it_is_ignored(tmp_p
         listed(tmp_path, book)
     assert f'ignore = ["{heading}"]' in str(error.value)
     assert heading not in warned(listed(tmp_path, book, ignore=[heading]))
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "Trader=Ron", "Desk=MXN", "Portfolio=Long", "Rating=B", "PnL Ccy=MXN", "Limit Ccy=EUR", "Base Ccy=EUR",
+        "Trade Time=14:03:22", "Trade Type=Hedge", "Settlement Status=Pending", "Last Updated=2027-01-20",
+        "Valuation Date=2026-12-11", "Notional Bucket=1-5m", "Comment=rolled from a cancelled trade",
+    ],
+)  # fmt: skip
+def test_a_harmless_column_is_named_and_changes_nothing(tmp_path, extra):
+    heading, text = extra.split("=")
+    listing = listed(tmp_path, csv_of({"side": None, heading: text}))
+    assert f'these columns are ignored: "{heading}"' in warned(listing)
+    assert listing.positions == listed(tmp_path, csv_of({})).positions
+
+
+def test_a_comment_that_speaks_of_a_cancellation_is_flagged(tmp_path):
+    listing = listed(tmp_path, column("Comment", "", "client has cancelled"))
+    assert 'line 3: "Comment" speaks of an ended trade' in warned(listing)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [[{"Ref": "hedge"}] * 2, [{"Deal No": "A", "Value Date": f"2027-03-{day}"} for day in (17, 18)]],
+    ids=["a reference", "a strip"],
+)
+def test_separate_trades_may_share_an_id(tmp_path, rows):
+    listing = listed(tmp_path, csv_of(*rows))
+    assert lines_of(listing) == [2, 3]
+    assert "is repeated, and each row is taken as a trade" in warned(listing)
 
 
 def test_an_unknown_column_of_sides_is_refused(tmp_path):
@@ -166,14 +198,29 @@ def test_two_columns_for_one_field(tmp_path):
     ("title", "options", "notional"),
     [
         ("Amounts in USD thousands", {"scale": 1000}, "1855000000"),
+        ("# USD '000", {"scale": 1000}, "1855000000"),
+        ("# Notionals are in Mexican pesos", {"defaults": {"notional_ccy": "local"}}, "100000"),
+        ("# notional currency: MXN", {"defaults": {"notional_ccy": "USD"}}, "1855000"),
         ("Notionals in MXN", {"defaults": {"notional_ccy": "MXN"}}, "100000"),
     ],
 )
 def test_a_title_that_changes_the_amounts_is_refused_until_it_is_settled(tmp_path, title, options, notional):
     book = f"{title}\n{column('notional', '1855000')}"
-    with pytest.raises(InputError, match=f"line 1: .*{title}.* set {next(iter(options))}"):
+    with pytest.raises(InputError, match=f"line 1: .*{title.lstrip('# ')}.* set {next(iter(options))}"):
         listed(tmp_path, book)
     assert listed(tmp_path, book, **options).positions[0]["notional"] == notional
+
+
+def test_a_comment_under_a_long_book_is_seen(tmp_path):
+    with pytest.raises(InputError, match=r"line 152: .* may give the notional's currency"):
+        listed(tmp_path, csv_of(*[{}] * 150) + "# amounts in MXN\n")
+
+
+@pytest.mark.parametrize(
+    "comment", ["MXN desk", "P&L in thousands", "amounts in USD, rates in MXN", "dates (m/d/y)"]
+)
+def test_a_comment_on_something_else_changes_nothing(tmp_path, comment):
+    assert lines_of(listed(tmp_path, f"# {comment}\n{csv_of({})}")) == [3]
 
 
 @pytest.mark.parametrize(

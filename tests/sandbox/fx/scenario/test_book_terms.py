@@ -26,6 +26,14 @@ def amount(heading, text="18550000"):
 # Each is a million dollars at 18.55: the change to a plain row, the keys of `book`, and who buys the dollars.
 SAME_TRADE = {
     "a currency column": (PESOS, {}, "acme"),
+    "a currency's name": (PESOS | {"notional ccy": "Pesos"}, {}, "acme"),
+    "a currency in Italian": (amount("Amount") | {"Valuta": "MXN"}, {}, "acme"),
+    "a currency's sign": ({"notional": "MX$18,550,000"}, {}, "acme"),
+    "units in a heading that is mapped": (
+        amount("Face (pesos, 000s)", "18550"),
+        {"columns": {"Face (pesos, 000s)": "notional"}},
+        "acme",
+    ),
     "a dealt currency": (amount("Dealt Amount") | {"Dealt Currency": "mxn"}, {}, "acme"),
     "a currency and no pair": (amount("Amount") | {"pair": None, "Currency": "MXN"}, {}, "acme"),
     "a currency that only names the pair": (
@@ -104,6 +112,7 @@ def test_one_trade_in_many_forms(tmp_path, change, options, long):
 REFUSED = {
     "a third currency": ({"notional ccy": "EUR"}, "\"notional ccy\" gives 'EUR'"),
     "a third currency in the heading": (amount("Notional (EUR)"), "not a currency of USD/MXN"),
+    "a third currency's sign": ({"notional": "€1,000,000"}, "not a currency of USD/MXN"),
     "a cross": ({"pair": "EUR/MXN"}, "'EUR/MXN' is not a pair.*leave_out"),
     "euros for dollars": ({"pair": "EUR/USD"}, "'EUR/USD' is not a pair"),
     "a cell against its heading": (amount("USD amount", "MXN 5"), "not in the currency of its heading"),
@@ -131,7 +140,7 @@ REFUSED = {
     "only the pair inverted": (PESOS | {"pair": "MXN/USD"}, "looks inverted"),
     "a slipped decimal": ({"rate": "185.5"}, "off by a factor.*any_rate"),
     "a slipped mark": ({"Last Mark": "1.85"}, "its last mark"),
-    "a rate beside points": ({"Points": "500"}, '"rate" may or may not include "Points"'),
+    "a rate beside points": ({"rate": "18.5", "Points": "500"}, '"rate" may or may not include "Points"'),
     "points that may be pesos": (POINTS | {"Fwd Points": "0.05"}, "points_per_unit to 10000 or 1"),
     "points of no standard size": (POINTS | {"pair": "USD/KRW", "Spot Rate": "1400"}, "points_per_unit"),
 }
@@ -154,6 +163,7 @@ def test_a_doubtful_trade_is_refused_with_its_line(tmp_path, change, message):
         ({"rate": "30"}, {}, "line 2: the rate is off by a factor of more than 1.25"),
         ({"pair": "USD/CHF", "rate": "1.13"}, {}, "line 2: the rate looks inverted"),
         (POINTS | {"pair": "USD/JPY", "Spot Rate": "150", "Fwd Points": "-450"}, {}, "points / 100:"),
+        ({"Points": "500"}, {}, '"rate" is taken to include "Points"'),
         ({"notional": "5"}, {}, "set scale"),
         (PESOS, {"side_of": "dollar"}, None),
         (BOUGHT, {}, None),

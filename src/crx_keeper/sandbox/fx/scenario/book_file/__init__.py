@@ -12,9 +12,10 @@ from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, layout_of
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile, Market
+from crx_keeper.sandbox.fx.scenario.book_file.remarks import check_remarks
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Selection, trade_rows
 from crx_keeper.sandbox.fx.scenario.book_file.trades import Trade, trades_of
-from crx_keeper.sandbox.fx.scenario.book_file.unread import check_remarks, check_unread
+from crx_keeper.sandbox.fx.scenario.book_file.unread import check_unread
 from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.scenario_file import MAX_POSITIONS, MAX_ROWS, check_count
 
@@ -59,9 +60,9 @@ class Line(NamedTuple):
 def read_blotter(path: Path, how: BookFile, market: Market | None = None) -> Blotter:
     """Read a book file. With no `market`, its rates and dates are not checked against a start."""
     with building():
-        sheet = sheet_of(path, how)
+        sheet, comments = sheet_of(path, how)
         with error_context(str(path)):
-            blotter = _blotter(sheet, how, market)
+            blotter = _blotter(sheet, comments, how, market)
     return blotter._replace(warnings=[f"{path}: {warning}" for warning in blotter.warnings])
 
 
@@ -71,14 +72,14 @@ def read_book(path: Path, how: BookFile) -> tuple[list[Line], list[str]]:
     return list(map(_line, blotter.trades)), blotter.warnings
 
 
-def _blotter(sheet: Sheet, how: BookFile, market: Market | None) -> Blotter:
+def _blotter(sheet: Sheet, comments: list[Row], how: BookFile, market: Market | None) -> Blotter:
     notes = Notes()
     layout = layout_of(header_of(sheet, how, notes), how)
     rows, remarks = trade_rows(layout, notes)
     if not rows:
         raise InputError("it has a header, and no position")
     check_count(len(rows), MAX_POSITIONS, "positions")
-    check_remarks([*layout.titles, *remarks], layout, how)
+    check_remarks([*comments, *layout.titles, *remarks], layout, how)
     entries = Selection(layout, how, notes).live(rows)
     rows = [entry.row for entry in entries]
     _check_agreements(rows, layout)

@@ -23,6 +23,9 @@ _TENOR = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"(?:,?\s+|T)\d\d?:\d\d.*|(?<=^\d{5})[.,]\d+$")
 _KEYS = (*DATES, "tenor", "trade_date")
+_OPENED_EARLY = (
+    'it was traded after the start, and is opened at the start: set later_trades to "keep" or "leave_out"'
+)
 
 
 class Moment(NamedTuple):
@@ -64,22 +67,41 @@ class DateReader:
             for key in self._keys:
                 if key in fields and (key != "tenor" or cells.is_instant(fields[key])):
                     lines.setdefault(fields[key], row.line)
-        self._moments = _moments(lines, how, notes)
+        try:
+            self._moments = _moments(lines, how, notes)
+        except InputError as error:
+            # A trade date changes no figure, unless a tenor runs from it or it decides which rows count.
+            ends = {fields[key] for _, fields in entries for key in self._ends_keys if key in fields}
+            if how.later_trades == "leave_out" or any(
+                self._has_only_a_tenor(fields) for _, fields in entries
+            ):
+                raise
+            self._moments = _moments({text: lines[text] for text in lines if text in ends}, how, notes)
+            notes.general.append(f"{quoted(layout.heading('trade_date'))} is ignored: {error}")
+
+    def _has_only_a_tenor(self, fields: dict[str, str]) -> bool:
+        ends = [fields[key] for key in self._ends_keys if key in fields]
+        return bool(ends) and not any(map(cells.is_instant, ends))
 
     def read(self, fields: dict[str, str], pair: str) -> Dated:
         traded = self._moments.get(fields.get("trade_date", ""))
-        if traded and self._is_later(traded.day):
+        is_later = traded is not None and self._is_later(traded.day)
+        if is_later and self._how.later_trades == "leave_out":
             return Dated(None, None, "", left_out_for="traded after the start")
         # A trade date counts only if the row has no other date, and a large book has many.
         has_date = any(fields.get(key) in self._moments for key in self._ends_keys)
         texts = (pair, *map(fields.get, self._ends_keys if has_date else self._keys))
         if texts not in self._known:
             self._known[texts] = self._dated(fields, self._calendar(pair))
-        return self._known[texts]
+        dated = self._known[texts]
+        if is_later and self._how.later_trades is None:
+            return dated._replace(flags=(*dated.flags, _OPENED_EARLY))
+        return dated
 
     def traded_at(self, fields: dict[str, str]) -> int | None:
+        """Return when a trade was made. A day after the start tells nothing of the spot rate at the trade."""
         traded = self._moments.get(fields.get("trade_date", ""))
-        return traded.time if traded else None
+        return traded.time if traded and not self._is_later(traded.day) else None
 
     def _dated(self, fields: dict[str, str], calendar: PairCalendar) -> Dated:
         given = {key: self._moments[fields[key]] for key in self._keys if fields.get(key) in self._moments}
@@ -114,16 +136,7 @@ class DateReader:
         return self._checked(*times, source, [*flags, derived.caveat] if derived.caveat else flags)
 
     def _is_later(self, traded: date) -> bool:
-        """Return whether a trade is left out because it was made after the start."""
-        if self._market is None or self._how.later_trades == "keep":
-            return False
-        is_later = traded > _last_day(self._market.start)
-        if is_later and self._how.later_trades is None:
-            raise InputError(
-                f'it was traded on {traded}, after the start: set later_trades to "keep" to open such trades at '
-                'the start, or to "leave_out"'
-            )
-        return is_later
+        return self._market is not None and traded > _last_day(self._market.start)
 
     def _ends(self, given: dict[str, Moment]) -> tuple[Moment | None, Moment | None]:
         """Return the fixing and the settlement. A maturity or an expiry is whichever the row lacks."""

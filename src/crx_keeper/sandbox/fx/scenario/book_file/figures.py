@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
+from crx_keeper.inputs.number_formats import StoredAmount
 from crx_keeper.sandbox.fx.scenario.book_file.headings import MARGINS
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
 from crx_keeper.sandbox.fx.scenario.book_file.notes import quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Entry
-from crx_keeper.sandbox.fx.scenario.book_file.words import CURRENCIES, DOLLAR, SCALES
+from crx_keeper.sandbox.fx.scenario.book_file.words import ANY_NAME, DOLLAR, NAMES, SCALES
 
 _WIDE = Context(prec=250)
 """Holds the quotient of any two numbers that a cell can have, to the last decimal that is kept."""
-_UNIT = re.compile(r"US\$|%|[^\W\d_]{2,}|(?<=[\d ])[kKmM]\b|(?<=[\d ])-$")
+_UNIT = re.compile(r"[A-Za-z]{1,3}\$|[%€£¥₹₩₺₱]|[^\W\d_]{2,}|(?<=[\d ])[kKmM]\b|(?<=[\d ])-$")
 _OF_A_MARGIN = ("%", "BP", "BPS")
 _NUMBERS = ("rate", "spot_rate", "points", "marked_at", "usd_equivalent", *MARGINS)
 
 
 class Written(NamedTuple):
-    """An amount, scaled, and its currency if the cell names one."""
+    """An amount, scaled, and its currency if the cell's text names one."""
 
     value: Decimal
     currency: str | None
@@ -36,6 +37,12 @@ def rounded(value: Decimal, decimals: int) -> Decimal:
 
 def quotient(dividend: Decimal, divisor: Decimal, decimals: int) -> Decimal:
     return rounded(_WIDE.divide(dividend, divisor), decimals)
+
+
+def format_currency(cell: str) -> str:
+    """Return what a workbook's number format shows beside an amount, other than a scale."""
+    units = cell.shown.units if isinstance(cell, StoredAmount) else ()
+    return " ".join(unit.upper() for unit in units if unit.lower() not in SCALES)
 
 
 def _split(text: str) -> tuple[str, list[str]]:
@@ -73,14 +80,16 @@ class Figures:
     def amount(self, key: str, cell: str) -> Written:
         text, units = _split(cell)
         value = self.number(key, text, cell)
+        if isinstance(cell, StoredAmount) and not cell.shown.is_divided:
+            units = [unit for unit in cell.shown.units if unit.lower() in SCALES]
         currency, scale = None, None
         for unit in units:
             if unit == "-" and value > 0:  # as SAP writes a negative
                 value = -value
             elif unit.lower() in SCALES and scale is None:
                 scale = SCALES[unit.lower()]
-            elif (unit in CURRENCIES or unit == "US$") and currency is None:
-                currency = DOLLAR if unit == "US$" else unit
+            elif unit in ANY_NAME and currency is None:
+                currency = DOLLAR if unit in NAMES[DOLLAR] else unit
             else:
                 raise self._refusal(key, cell, "is not an amount such as 1,000,000, MXN 250k or 5m")
         of_column = self._scales.get(key)

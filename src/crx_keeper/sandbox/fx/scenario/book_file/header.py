@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.sheet import Row, Sheet, read_sheet, tabs_of
+from crx_keeper.inputs.sheet import Row, Sheet, read_with_comments, tabs_of
 from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS, meaning_of
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
@@ -23,29 +23,29 @@ class Header(NamedTuple):
     rows: list[Row]
 
 
-def sheet_of(path: Path, how: BookFile) -> Sheet:
-    """Read a CSV file, or the tab of a workbook that has the book."""
+def sheet_of(path: Path, how: BookFile) -> tuple[Sheet, list[Row]]:
+    """Read a CSV file, or the tab of a workbook that has the book, and its comments."""
     tabs = [] if how.sheet is not None else tabs_of(path)
     if len(tabs) <= 1:
-        return read_sheet(path, how.sheet, how.encoding)
+        return read_with_comments(path, how.sheet, how.encoding)
     books = {}
     for tab in tabs:
         try:
-            sheet = read_sheet(path, tab, how.encoding)
+            sheet, comments = read_with_comments(path, tab, how.encoding)
         except InputError as error:
             raise InputError(
                 f"{error}. If the book is in another tab, set sheet to one of {listed(tabs)}"
             ) from None
         fields = _fields_named(_main_row(sheet, how), how)
         if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
-            books[tab] = sheet
+            books[tab] = sheet, comments
     if len(books) != 1:
         count = "several tabs have" if books else "no tab has"
         raise InputError(f"{path}: {count} a book's header: set sheet to one of {listed(books or tabs)}")
-    [(tab, sheet)] = books.items()
+    [(tab, (sheet, comments))] = books.items()
     others = listed(other for other in tabs if other != tab)
     sheet.warnings.append(f"the book is read from the tab {quoted(tab)}, and not from {others}")
-    return sheet
+    return sheet, comments
 
 
 def header_of(sheet: Sheet, how: BookFile, notes: Notes) -> Header:

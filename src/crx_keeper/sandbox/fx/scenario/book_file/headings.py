@@ -3,20 +3,29 @@
 import re
 from typing import NamedTuple
 
-from crx_keeper.sandbox.fx.scenario.book_file.words import CURRENCIES, LOCAL, SCALES, plain
+from crx_keeper.sandbox.fx.scenario.book_file.words import (
+    ANY_NAME,
+    CURRENCIES,
+    DOLLAR,
+    LOCAL,
+    NAMES,
+    SCALES,
+    plain,
+)
 
 # A field's own name is a heading too. Headings after a ">" give way to those before it.
 _HEADINGS = {
     "agreement": "agreementid nettingset csa",
     "party": "client customer > account > partyname clientname customername entity legalentity company requester cliente",
     "counterparty": "cpty > dealer maker > counterpartyname counterpart cptyname ctpy bank provider contraparte",
-    "side": "direction buysell > bs buyorsell clientside clientdirection partyside longshort",
+    "side": """direction buysell > bs buyorsell clientside clientdirection
+        partyside longshort ls compraventa compravenda kaufverkauf achatvente sens""",
     "long": "buyer",
     "short": "seller",
     "pair": "ccypair > symbol > instrument > currencies ccys ccycouple cross underlying ticker",
     "notional": """amount > amt notionalamount notionalamt nominal nominalamount principal dealtamount dealtamt
         dealamount tradeamount nocional monto betrag montant > quantity qty size volume""",
-    "notional_ccy": "amountccy nominalccy principalccy",
+    "notional_ccy": "amountccy nominalccy principalccy > amtccy faceccy ccyofnotional notionalin denominatedin",
     "currency": "dealtccy dealccy tradeccy tradedccy > ccy curr cur moneda divisa moeda wahrung devise",
     "contra_amount": "contraamt counteramount counteramt contranotional countervalue oppositeamount otheramount",
     "contra_ccy": "counterccy oppositeccy otherccy againstccy",
@@ -38,14 +47,15 @@ _HEADINGS = {
     "im_bps": "marginbps im margin > initialmargin initialmarginbps impct marginpct imrate marginrate",
     "im_long_bps": "imlong",
     "im_short_bps": "imshort",
-    "fixing": "fixingdate > fixdate fixingdt ndffixingdate valuationdate",
+    "fixing": "fixingdate > fixdate fixingdt ndffixingdate ndffixing",
     "expiry": "expirydate expiration expirationdate expdate",
     "settlement": """settlementdate valuedate > settledate settle settledt valuedt valdate deliverydate delivery
-        fechavalor valuta valutadatum > paymentdate""",
-    "maturity": "maturitydate matdate maturitydt > enddate duedate vencimiento vencimento falligkeit echeance",
+        fechavalor valuta valutadatum > paymentdate paydate settldate settles""",
+    "maturity": """maturitydate matdate maturitydt > matdt matures enddate duedate vencimiento vencimento
+        falligkeit echeance scadenza""",
     "tenor": "> term plazo",
     "trade_date": "dealdate tradedt tradedon transactiondate executiondate > tradetime tradedatetime bookingdate",
-    "status": "tradestatus dealstatus > state tradestate lifecyclestatus estado estatus statut",
+    "status": "tradestatus dealstatus > state tradestate dealstate lifecyclestatus estado estatus statut situacao",
     "cancelled": """canceled iscancelled iscanceled cancelledflag cancelflag deleted isdeleted deletedflag
         deleteflag void voided isvoid""",
     "active": "isactive activeflag live islive",
@@ -93,6 +103,7 @@ _UNIT = "|".join(sorted([*map(str.lower, CURRENCIES), "localccy", "local", *SCAL
 _WITH_UNITS = [name for name, meaning in _MEANINGS.items() if meaning.field in (*AMOUNTS, "side")]
 _QUALIFIED = re.compile(rf"((?:{_UNIT}){{0,2}})({'|'.join(_WITH_UNITS)}|)((?:(?:in|of)?(?:{_UNIT})){{0,2}})")
 _DOLLAR_SIGN = re.compile(r"(?<![a-z])(?:us)?\$", re.IGNORECASE)
+_WORD = re.compile(r"[^\W_]+\$?|[€£¥₹₩₺₱]")
 _FORMAT_HINT = re.compile(r"[(\[][dmy]{1,4}[-./ ]?[dmy]{1,4}[-./ ]?[dmy]{1,4}[)\]]|\(y/n\)", re.IGNORECASE)
 
 
@@ -111,6 +122,17 @@ def meaning_of(heading: str) -> Meaning | None:
         return None
     meaning = _MEANINGS[match[2]] if match[2] else Meaning("notional", _LAST_RANK)
     return meaning._replace(currency=next(iter(currencies), None), scale=next(iter(scales), None))
+
+
+def units_in(heading: str) -> tuple[str | None, int | None]:
+    """Return the currency and the scale among the words of a heading that is not known, such as `Face (pesos)`."""
+    found = _WORD.findall(heading.upper())
+    # Two letters, such as FR or TL, may be short for anything.
+    names = {word for word in found if word in ANY_NAME and (len(word) > 2 or not word.isalpha())}
+    currencies = {DOLLAR if name in NAMES[DOLLAR] else name for name in names}
+    currencies |= {LOCAL for word in found if word in (LOCAL, "LCY")}
+    scales = {SCALES[word.lower()] for word in found if word.lower() in SCALES}
+    return currencies.pop() if len(currencies) == 1 else None, scales.pop() if len(scales) == 1 else None
 
 
 def has_bare_sign(heading: str) -> bool:

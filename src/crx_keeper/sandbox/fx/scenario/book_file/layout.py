@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
@@ -20,6 +21,15 @@ _CODE = re.compile("|".join(words.CURRENCIES))
 _ROWS_SAMPLED = 30
 _CHOSEN = -1
 """The rank of a column that the user has named."""
+_FITS: dict[str, Callable[[str], object]] = {
+    **dict.fromkeys(
+        ("tradetype", "dealtype", "contracttype"),
+        lambda text: words.FORWARD.fullmatch(plain(text)) or words.OTHER_PRODUCT.search(text),
+    ),
+    "tradetime": cells.is_instant,
+    "term": re.compile(r"\d").search,
+}
+"""Headings that may be over something else, such as Hedge, 14:03 or Short, and a test of a cell that is not."""
 
 
 class Column(NamedTuple):
@@ -58,6 +68,11 @@ class Layout:
     def amounts(self) -> dict[str, Meaning]:
         meanings = {key: column.meaning for key, column in self.read.items() if column.meaning}
         return {key: meaning for key, meaning in meanings.items() if meaning.field in AMOUNTS}
+
+    @property
+    def states_currency(self) -> bool:
+        in_headings = any(meaning.currency for meaning in self.amounts.values())
+        return in_headings or self.has("currency", *AMOUNTS.values())
 
     def may_be_pesos(self, key: str) -> bool:
         """Return whether an amount is in dollars only by the $ in its heading, which is the peso's sign too."""
@@ -102,12 +117,19 @@ def layout_of(header: Header, how: BookFile) -> Layout:
 
 
 def _meaning(heading: str, place: int, rows: list[Row]) -> Meaning | None:
+    """Return what a column holds. Some headings have several senses, and then its cells decide."""
     meaning = meaning_of(heading)
-    if meaning and meaning.field == "currency":
-        first = next((row.cell(place) for row in rows if row.cell(place)), "")
-        if first[:3].upper() in words.CURRENCIES and first[3:].strip("/ -").upper() in words.CURRENCIES:
+    if meaning is None:
+        return None
+    texts = (row.cell(place) for row in rows if not cells.is_missing(row.cell(place)))
+    first = next(texts, "")
+    if first[:3].upper() in words.CURRENCIES:
+        if meaning.field == "currency" and first[3:].strip("/ -").upper() in words.CURRENCIES:
             return meaning._replace(field="pair")
-    return meaning
+        if plain(heading) == "valuta":  # a value date in German, and a currency in Italian or Dutch
+            return meaning._replace(field="currency")
+    fits = _FITS.get(plain(heading))
+    return None if fits and first and not any(map(fits, chain([first], texts))) else meaning
 
 
 def _unique(names: list[str], place: int) -> str:
@@ -125,8 +147,10 @@ def _as_told(columns: list[Column], how: BookFile) -> list[Column]:
         found = named(columns, heading, "columns")
         meaning = _field(field, f"columns.{quoted(heading)}")._replace(rank=_CHOSEN)
         for column in found:
-            own = column.meaning or meaning  # its heading may still give a currency or a scale
-            if headings.has_bare_sign(column.heading):
+            # Its heading may still give a currency or a scale.
+            units = headings.units_in(column.heading) if meaning.field in AMOUNTS else (None, None)
+            own = column.meaning or Meaning(meaning.field, _CHOSEN, *units)
+            if own.currency == words.DOLLAR and headings.has_bare_sign(column.heading):
                 own = own._replace(currency=None)
             meanings[column.place] = meaning._replace(
                 currency=meaning.currency or own.currency, scale=meaning.scale or own.scale
@@ -147,13 +171,16 @@ def _ranked(columns: list[Column], rows: list[Row], line: int) -> list[Column]:
     rivals: dict[str, list[tuple[int, Column]]] = defaultdict(list)
     meanings = [column.meaning for column in columns if column.meaning]
     has_amount = any(each.field in AMOUNTS and not headings.is_only_a_currency(each) for each in meanings)
-    has_points = any(each.field == "points" for each in meanings)
+    fields = {each.field for each in meanings}
     for column in columns:
         meaning = column.meaning
         if meaning is None or (has_amount and headings.is_only_a_currency(meaning)):
             continue
+        # With a pair and no amount of its own, a base currency may be a fund's.
+        if meaning.field == "base_ccy" and meaning.rank == 0 and fields & {"pair", "base_amount"} == {"pair"}:
+            continue
         # With no points beside it, a bare "spot" may be today's.
-        if meaning.field != "spot_rate" or has_points or meaning.rank <= 0:
+        if meaning.field != "spot_rate" or "points" in fields or meaning.rank <= 0:
             rivals[column.key].append((meaning.rank, column))
     winners = set()
     for key, ranked in rivals.items():

@@ -71,21 +71,27 @@ class Rates:
             return self.given("rate", fields, is_inverted)
         spot = self._figures.number("spot_rate", fields["spot_rate"]) if "spot_rate" in fields else None
         if "rate" in fields:
-            self._check_all_in(self._figures.number("rate", fields["rate"]), spot)
+            self._check_all_in(line, self._figures.number("rate", fields["rate"]), spot, points, local)
             return self.given("rate", fields, is_inverted)
         if spot is None:
             return None
         per_unit = self._points_per_unit(line, points, spot, local, is_inverted) if points else 1
         return self._per_dollar(spot + points / per_unit, "spot_rate", is_inverted)
 
-    def _check_all_in(self, rate: Decimal, spot: Decimal | None) -> None:
-        """Refuse a rate that may still lack the row's forward points."""
-        heading, points = self._layout.heading("rate"), quoted(self._layout.heading("points"))
-        if rate == spot or (spot is None and plain(heading) in _MAY_BE_SPOT):
-            raise InputError(
-                f"{quoted(heading)} may or may not include {points}: set ignore = [{points}] if it does, "
-                f'or columns = {{ {quoted(heading)} = "spot_rate" }}'
-            )
+    def _check_all_in(
+        self, line: int, rate: Decimal, spot: Decimal | None, points: Decimal, local: str
+    ) -> None:
+        """Flag a rate that may still lack the row's forward points, and refuse one that looks like spot."""
+        heading = self._layout.heading("rate")
+        if rate != spot and (spot is not None or plain(heading) not in _MAY_BE_SPOT):
+            return
+        name, of_points = quoted(heading), quoted(self._layout.heading("points"))
+        settle = f'set ignore = [{of_points}] if it does, or columns = {{ {name} = "spot_rate" }}'
+        spot = spot or self._spots.get(f"USD/{local}")
+        gap = abs(points) / (self._how.points_per_unit or _POINTS_PER_UNIT.get(local, 100))
+        if spot is not None and abs(rate - spot) < gap / 2:
+            raise InputError(f"{name} may or may not include {of_points}: {settle}")
+        self._notes.flag(line, f"{name} is taken to include {of_points}: {settle}")
 
     def _points_per_unit(
         self, line: int, points: Decimal, spot: Decimal, local: str, is_inverted: bool

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.sheet import Row
 from crx_keeper.sandbox.fx.scenario.book_file import words
-from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
+from crx_keeper.sandbox.fx.scenario.book_file.headings import DATES, PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout, named
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, lines_text, listed, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
@@ -18,6 +18,7 @@ _SUBTOTALS = frozenset(("subtotal", "sub-total", "sub total", "grand total"))
 _OF_A_TRADE = (*PARTIES, "side", "pair", "rate", "buy_ccy", "sell_ccy")
 _FLAGS = {"cancelled": True, "active": False}
 """The value of each flag that ends a trade."""
+_REFERENCES = ("id", "ref", "reference")
 _VALUES_SHOWN = 20
 
 
@@ -126,10 +127,29 @@ class Selection:
                 by_id[entry.fields["trade_id"]].append(entry)
         old = []
         for trade_id, group in by_id.items():
-            if len(group) > 1 and not all(reasons[entry.row.line] for entry in group):
+            ended = [reasons[entry.row.line] for entry in group]
+            if len(group) == 1 or all(ended):
+                continue
+            if not any(ended) and self._are_separate(group):
+                heading = quoted(self._layout.heading("trade_id"))
+                for entry in group:
+                    self._notes.flag(
+                        entry.row.line,
+                        f"{heading} is repeated, and each row is taken as a trade: see repeated",
+                    )
+            else:
                 current = self._current(trade_id, group)
                 old += [each.row.line for each in group if each is not current and not reasons[each.row.line]]
         return old
+
+    def _are_separate(self, group: list[Entry]) -> bool:
+        """Return whether live rows share only a reference, such as an order's, or are the dates of a strip."""
+        if self._how.repeated or any("version" in fields for _, fields in group):
+            return False
+        if any(plain(fields.get("status", "")) in words.DOUBTFUL for _, fields in group):
+            return False
+        dates = {tuple(map(fields.get, DATES)) for _, fields in group}
+        return plain(self._layout.heading("trade_id")) in _REFERENCES or len(dates) == len(group)
 
     def _current(self, trade_id: str, group: list[Entry]) -> Entry:
         versions = [

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from crx_keeper.calendar.fx_feeds import PAIRS
 from crx_keeper.errors import InputError
-from crx_keeper.sandbox.fx.scenario.book_file.figures import Figures, quotient, rounded
+from crx_keeper.sandbox.fx.scenario.book_file.figures import Figures, format_currency, quotient, rounded
 from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
 from crx_keeper.sandbox.fx.scenario.book_file.rates import RATE_DECIMALS, Rates
 from crx_keeper.sandbox.fx.scenario.book_file.sides import Amount, Sides
-from crx_keeper.sandbox.fx.scenario.book_file.words import DOLLAR, LOCAL
+from crx_keeper.sandbox.fx.scenario.book_file.words import DOLLAR, LOCAL, NAMES
 from crx_keeper.sandbox.replay.scenario_file import MOST_MONEY
 
 _PAIR = re.compile(r"(?:FX\.)?([A-Z]{3})(?:[/ _.:-]*([A-Z]{3}))?(?: CURNCY| NDF| FWD|=X?)?")
@@ -84,6 +84,7 @@ class TermsReader:
         local, is_inverted = self._pair(fields, stated, amounts)
         stated = {key: self._currency(key, code, local) for key, code in stated.items()}
         amounts = [self._in_currency(amount, stated, local, is_inverted) for amount in amounts]
+        amounts = [self._by_format(line, amount, fields[amount.key], local) for amount in amounts]
         rate = self._rates.all_in(line, fields, local, is_inverted) or self._implied_rate(amounts, local)
         pair = f"USD/{local}"
         self._rates.check(line, "rate", rate, pair)
@@ -135,10 +136,9 @@ class TermsReader:
         return _pair_in("/".join(others))
 
     def _currency(self, key: str, code: str, local: str) -> str:
-        # Offshore yuan are booked as CNY by systems that take only ISO codes.
-        if code in (local, LOCAL) or (code, local) == ("CNY", "CNH"):
+        if code == LOCAL or code in NAMES[local]:
             return local
-        if code not in (DOLLAR, "US$"):
+        if code not in NAMES[DOLLAR]:
             raise InputError(
                 f"{self._name(key)} gives {code[:20]!r}, which is not a currency of USD/{local}: "
                 f"correct it, or set ignore = [{self._name(key)}]"
@@ -168,6 +168,24 @@ class TermsReader:
         else:
             return amount
         return Amount(key, field, value, currency)
+
+    def _by_format(self, line: int, amount: Amount, cell: str, local: str) -> Amount:
+        """Give an amount the currency of its number format. Words come first, since a format is often copied."""
+        shown = format_currency(cell)
+        if not shown:
+            return amount
+        currency = next((code for code in (DOLLAR, local) if shown in NAMES[code]), None)
+        has = f"{self._name(amount.key)} has {quoted(shown)} in its number format"
+        if amount.currency:
+            if currency != amount.currency:
+                self._notes.flag(line, f"{has}, but is read in {amount.currency}, as is stated")
+            return amount
+        settle = f'set defaults = {{ {AMOUNTS[amount.field]} = "USD" }}'
+        if currency is None:
+            raise InputError(f'{has}, which is not a currency of USD/{local}: {settle}, or "local"')
+        if currency == local:
+            self._notes.flag(line, f"{has}, and is read in {local}: {settle} if it is in dollars")
+        return amount._replace(currency=currency)
 
     def _implied_rate(self, amounts: list[Amount], local: str) -> Decimal:
         sizes = {amount.currency: abs(amount.value) for amount in amounts}

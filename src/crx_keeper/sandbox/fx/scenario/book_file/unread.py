@@ -1,4 +1,4 @@
-"""Names the columns that are not read, and refuses a column or a title that looks as if it changes the trades."""
+"""Names the columns that are not read, and refuses one that looks as if it changes the trades."""
 
 import re
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
 from crx_keeper.inputs.sheet import Row
 from crx_keeper.sandbox.fx.scenario.book_file import words
-from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS, DATES, meaning_of
+from crx_keeper.sandbox.fx.scenario.book_file.headings import DATES, meaning_of
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, named
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile, Market
@@ -21,20 +21,18 @@ _TERMS = re.compile(
     r"|(?:open|current) am|replaces|amends|supersed)"
 )
 _OTHER_SUBJECT = re.compile(
-    r"\b(?:business|org|days?|mtm|pnl|p l|pv|npv|delta|discount|risk|report\w*|fees?)\b"
+    r"\b(?:business|org|days?|mtm|pn ?l|p l|pv|npv|delta|discount|risk|report\w*|fees?"
+    r"|bucket|commission|limit|kyc|review|updated?|modified|created|as ?of|extract\w*|snapshot|timestamp)\b"
 )
-_LABEL = re.compile(r"\b(?:book|desk|portfolio|folder|trader|sales|strategy|name|source|comments?|notes?)\b")
+_LABEL = re.compile(
+    r"\b(?:book|desk|portfolio|folder|trader|sales|strategy|name|source|broker|rating|comments?|notes?)\b"
+)
 _STATUS = re.compile(r"\b(?:status|state|action|event)\b")
+_OTHER_STATUS = re.compile(r"\b(?:settle|confirm|match|clear|payment|margin|collateral|credit|hedge)")
 _DUE = re.compile(r"\b(?:matur|expir|deliver|tenor|(?:settle|value|fix)\w* (?:date|dt|day))")
-_OTHER_CURRENCY = re.compile(r"\b(?:settle|collateral|margin|csa|home|ref)")
-_ENDED = re.compile(r"\W*(?:cancel+ed|void(?:ed)?|deleted|terminated|novated|unwound|rejected|matured)\b")
-_OTHER_PRODUCT = re.compile(
-    r"(?:\b|fx)(?:options?|swaps?|futures|ndo|tarf|collar)\b|^(?:fx ?)?(?:spot|call|put)$"
-)
-_SCALED = re.compile(
-    r"\b(?:thousands|millions|billions|in (?:\w{3} )?(?:mm?|mn|mio|k))\b|(?<![\d,.])'?000s\b|\('?000\)"
-)
-_IN_CURRENCY = re.compile(r"\b(?:amounts?|notionals?|figures) (?:are )?in (\w+)")
+_OTHER_CURRENCY = re.compile(r"\b(?:settle|collateral|margin|csa|home|ref|base|account|functional)")
+_ENDED = re.compile(r"\b(?:cancel+ed|void(?:ed)?|deleted|terminated|novated|unwound|rejected|matured)\b")
+_OPENING = re.compile(r"^\W*(?:(?:this )?(?:trade|deal) )?(?:is |was )?")
 _DATES_TRIED = 50
 
 
@@ -49,6 +47,10 @@ def check_unread(layout: Layout, rows: list[Row], how: BookFile, market: Market 
         filled = {text: line for text, line in values.items() if not _says_nothing(text)}
         if filled and (doubt := _doubt(column, filled, layout, market)):
             doubts[column.heading] = doubt
+        for line in sorted(line for text, line in filled.items() if _ENDED.search(text.lower())):
+            notes.flag(
+                line, f"{quoted(column.heading)} speaks of an ended trade, but the row is kept: see leave_out"
+            )
     if doubts:
         found = "; ".join(f"{quoted(heading)} {doubt}" for heading, doubt in doubts.items())
         raise InputError(
@@ -70,16 +72,23 @@ def _doubt(column: Column, values: dict[str, int], layout: Layout, market: Marke
     is_label = _LABEL.search(name)
     for text, line in values.items():
         lower = text.lower()
-        if lower in words.DEAD or _ENDED.match(lower) or (not is_label and _OTHER_PRODUCT.search(lower)):
+        if (
+            lower in words.DEAD
+            or _ENDED.match(_OPENING.sub("", lower))
+            or (not is_label and words.OTHER_PRODUCT.search(lower))
+        ):
             return f"has {quoted(text)} in line {line}"
     if _OTHER_SUBJECT.search(name) or _repeats_a_column(column, layout):
         return None
     known = meaning_of(column.heading)
-    if known and known.field in ("fixing", "settlement", "status"):
+    # A payment may follow its value date.
+    if known and known.field in ("fixing", "settlement", "status") and not name.startswith("pay"):
         return f"differs from {quoted(layout.heading(known.field))}"
     if _TERMS.search(name) and not (known and known.field == "rate"):
         return "may be a term of the trade"
-    is_status = _STATUS.search(name) and not layout.has("status")
+    if is_label and not _DUE.search(name) and "ccy" not in name and "currency" not in name:
+        return None  # a desk may be called MXN, and a portfolio Long
+    is_status = _STATUS.search(name) and not _OTHER_STATUS.search(name) and not layout.has("status")
     if is_status and not all(plain(text) in words.LIVE or plain(text) in words.BUYS for text in values):
         return "may be the status"
     if not layout.has("side", "long", "buy_ccy", "buy_amount") and all(
@@ -89,7 +98,7 @@ def _doubt(column: Column, values: dict[str, int], layout: Layout, market: Marke
     if not layout.has(*DATES, "tenor") and (_DUE.search(name) or _has_later_date(values, market)):
         return "may be the date on which a trade ends"
     is_currency = all(text.upper() in words.CURRENCIES for text in values) and set(values) != {words.DOLLAR}
-    if is_currency and not _OTHER_CURRENCY.search(name) and not _states_currency(layout):
+    if is_currency and not _OTHER_CURRENCY.search(name) and not layout.states_currency:
         return "may be the notional's currency"
     return None
 
@@ -99,11 +108,6 @@ def _repeats_a_column(column: Column, layout: Layout) -> bool:
         all(row.cell(column.place) == row.cell(other.place) for row in layout.rows)
         for other in layout.read.values()
     )
-
-
-def _states_currency(layout: Layout) -> bool:
-    in_headings = any(meaning.currency for meaning in layout.amounts.values())
-    return in_headings or layout.has("currency", *AMOUNTS.values())
 
 
 def _has_later_date(values: Iterable[str], market: Market | None) -> bool:
@@ -120,21 +124,3 @@ def _earliest(text: str) -> float:
         except InputError:
             continue  # it is no date in this order
     return min(readings, default=0)
-
-
-def check_remarks(remarks: Iterable[Row], layout: Layout, how: BookFile) -> None:
-    """Refuse a title or a footer such as "Amounts in thousands", unless a heading or a key says it too."""
-    has_scale = how.scale or any(meaning.scale for meaning in layout.amounts.values())
-    for row in remarks:
-        text = " ".join(filter(None, row.cells))
-        if not has_scale and _SCALED.search(text.lower()):
-            raise InputError(
-                f"line {row.line}: {quoted(text)} may scale the amounts: set scale to 1, 1000 or 1000000"
-            )
-        unit = _IN_CURRENCY.search(text.lower())
-        is_foreign = unit and unit[1].upper() in words.CURRENCIES - {words.DOLLAR} | {words.LOCAL}
-        if is_foreign and not _states_currency(layout):
-            raise InputError(
-                f"line {row.line}: {quoted(text)} may give the notional's currency: "
-                'set defaults = { notional_ccy = "local" }, or "USD"'
-            )

@@ -19,6 +19,32 @@ LOCAL = "LOCAL"
 CURRENCIES = frozenset(pair.removeprefix("USD/") for pair in PAIRS) | _words(
     "USD EUR GBP AUD NZD CNY DKK PLN CZK HUF RON ILS THB MYR RUB ARS AED SAR"
 )
+_OTHER_NAMES = {
+    "BRL": "R$ REAL REAIS",
+    "CAD": "C$ CA$ CAN$",
+    "CHF": "FR FR. SFR SFR. FRANC FRANCS FRANKEN",
+    "CLP": "CLP$ PESO PESOS",
+    "CNH": "CNY RMB ¥ \uffe5 CN¥ YUAN RENMINBI",  # systems that take only ISO codes book offshore yuan as CNY
+    "COP": "COL$ PESO PESOS",
+    "HKD": "HK$",
+    "IDR": "RP RUPIAH",
+    "INR": "₹ RS RS. RUPEE RUPEES",
+    "JPY": "¥ \uffe5 JP¥ 円 YEN",
+    "KRW": "₩ \uffe6 원 WON",
+    "MXN": "MX$ MEX$ MXP PESO PESOS",
+    "NOK": "KR KR. KRONER",
+    "PEN": "S/ S/. SOLES",
+    "PHP": "₱ PESO PESOS",
+    "SEK": "KR KR. KRONOR",
+    "SGD": "S$",
+    "TRY": "₺ TL LIRA",
+    "TWD": "NT$ NTD",
+    "ZAR": "R RAND",
+    DOLLAR: "US$",
+}
+NAMES = {code: _words(f"{code} {_OTHER_NAMES.get(code, '')}") for code in CURRENCIES}
+"""Each currency's code, signs and names, in upper case. A row's pair tells which peso or crown is meant."""
+ANY_NAME = _words("€ £ EURO EUROS").union(*NAMES.values())
 SCALES = (
     dict.fromkeys(_words("k 000 000s thousand thousands tsd"), 10**3)
     | dict.fromkeys(_words("m mm mn mio mln million millions"), 10**6)
@@ -36,7 +62,7 @@ FLAGS = dict.fromkeys(_words("y yes true 1 x si sim ja oui wahr vrai verdadero")
 LIVE = _words(
     """live active open new booked done dealt traded executed filled confirmed unconfirmed verified validated
     valid matched unmatched affirmed approved accepted outstanding unsettled running current ok
-    pendingconfirmation pendingsettlement vigente activa activo ativa ativo aktiv"""
+    pendingconfirmation pendingsettlement vigente activa activo ativa ativo aktiv actif attivo"""
 )
 DOUBTFUL = _words("pending amended modified corrected")
 """Statuses of a trade that most desks count as live."""
@@ -44,10 +70,12 @@ SUPERSEDED = _words("superseded replaced")
 DEAD = SUPERSEDED | _words(
     """cancelled canceled cancel canc cxl cxld void voided rejected deleted reversed matured expired settled
     terminated novated closed closedout unwound tornup compressed dead inactive draft
-    cancelada cancelado anulada anulado vencida vencido storniert annule annulee"""
+    cancelada cancelado anulada anulado vencida vencido storniert storno annule annulee annullato annullata
+    geannuleerd busted 取消 已取消"""
 )
-FORWARD = re.compile(
-    r"(?:fx|forex|currency)?(?:(?:non)?deliverable|outright|forwards?|fwd|ndf)+(?:contract)?"
+FORWARD = re.compile(r"(?:fx|forex|currency|(?:non)?deliverable|outright|forwards?|fwd|ndf)+(?:contract)?")
+OTHER_PRODUCT = re.compile(
+    r"(?:\b|fx)(?:options?|swaps?|futures|ndo|tarf|collar)\b|^(?:fx ?)?(?:spot|call|put)$", re.IGNORECASE
 )
 
 
