@@ -138,3 +138,13 @@ def test_refusals_on_the_order_book(args, message):
 def test_an_fx_venue_has_no_orders(tmp_path):
     with pytest.raises(InputError, match="--orders is for the order-book venue"):
         stress("all=+1%", "--orders", "move", "--scenario", two_gaps(tmp_path, 1))
+
+
+def test_no_net_is_shown_larger_than_its_gross():
+    text = stress("USD/MXN=+9%", "USD/BRL=+12%", "--scenario", ROOT / "examples/dealer.toml").stdout
+    rows = re.findall(r"^(\S+) +(?:USD/\w+|all) +(-?[\d,]+) +([\d,]+) +-?[\d,]+$", text, re.MULTILINE)
+    figures = [
+        (party, abs(int(net.replace(",", ""))), int(gross.replace(",", ""))) for party, net, gross in rows
+    ]
+    assert all(net <= gross for _, net, gross in figures)
+    assert [net == gross for party, net, gross in figures if party == "kestrel-fx"] == [True]

@@ -1,5 +1,7 @@
 """Which of a book's rows and columns are read, and what is said of the others."""
 
+import re
+
 import pytest
 
 from crx_keeper.errors import InputError
@@ -131,6 +133,10 @@ def test_every_ignored_column_is_named_in_full(tmp_path):
         ("Cancellation Date", "2026-11-02"),
         ("Remarks", "Cancelled by client"),
         ("Notes", "trade cancelled 12/12"),
+        ("Modified Notional", "400000"),
+        ("Base Ccy", "MXN"),
+        ("Currency Name", "MXN"),
+        ("Book Status", "Z9"),
         ("Type", "FX Swap"),
         ("Description", "3M vanilla option"),
         ("Last Event", "CXL"),
@@ -164,8 +170,8 @@ def test_a_harmless_column_is_named_and_changes_nothing(tmp_path, extra):
 
 
 def test_a_comment_that_speaks_of_a_cancellation_is_flagged(tmp_path):
-    listing = listed(tmp_path, column("Comment", "", "client has cancelled"))
-    assert 'line 3: "Comment" speaks of an ended trade' in warned(listing)
+    listing = listed(tmp_path, column("Comment", "", *["client has cancelled"] * 2))
+    assert 'lines 3, 4: "Comment" speaks of an ended trade' in warned(listing)
 
 
 @pytest.mark.parametrize(
@@ -198,6 +204,7 @@ def test_two_columns_for_one_field(tmp_path):
     ("title", "options", "notional"),
     [
         ("Amounts in USD thousands", {"scale": 1000}, "1855000000"),
+        ("FX margin book (USD thousands)", {"scale": 1000}, "1855000000"),
         ("# USD '000", {"scale": 1000}, "1855000000"),
         ("# Notionals are in Mexican pesos", {"defaults": {"notional_ccy": "local"}}, "100000"),
         ("# notional currency: MXN", {"defaults": {"notional_ccy": "USD"}}, "1855000"),
@@ -206,7 +213,9 @@ def test_two_columns_for_one_field(tmp_path):
 )
 def test_a_title_that_changes_the_amounts_is_refused_until_it_is_settled(tmp_path, title, options, notional):
     book = f"{title}\n{column('notional', '1855000')}"
-    with pytest.raises(InputError, match=f"line 1: .*{title.lstrip('# ')}.* set {next(iter(options))}"):
+    with pytest.raises(
+        InputError, match=f"line 1: .*{re.escape(title.lstrip('# '))}.* set {next(iter(options))}"
+    ):
         listed(tmp_path, book)
     assert listed(tmp_path, book, **options).positions[0]["notional"] == notional
 

@@ -152,6 +152,11 @@ def test_points_are_told_from_the_move_only_on_evidence(tmp_path, more, expected
     assert parts.total() == -gains.parties["dealer"].total() == -200_000 * DOLLAR
 
 
+def test_a_gap_with_no_trade_date_is_said_to_be_perhaps_only_points(tmp_path):
+    [table] = OpeningGains(scenario_of(tmp_path, position(24)), {"USD/MXN": 20 * WAD}).tables()
+    assert "$200,000 of the first day's gains may be only forward points" in table.title
+
+
 def test_the_summary_the_report_and_the_json_give_the_rule_and_the_points(tmp_path):
     scenario = scenario_of(
         tmp_path, position(21.7, more="trade_spot = 20"), position(19.3, "dealer", "marked_at = 19.2")

@@ -21,7 +21,7 @@ _SCALED = re.compile(
     r"|(?<![\d,.])(?:'?000'?s\b|['\u2019(]000\b)|\b(?:x ?|units of |scale\W+)1[,.]?000\b"
 )
 _OTHER_FIGURES = re.compile(
-    r"\b(?:mtm|p&l|pnl|n?pv|limits?|fees?|deposits?|collateral|margins?|rates?|prices?)\b"
+    r"\b(?:mtm|p&l|pnl|n?pv|limits?|fees?|deposits?|collateral|margins?|rates?|prices?)(?: is| are)?(?: in | ?[:(])"
 )
 # The group has up to two words, as in "Mexican pesos" or "local currency".
 _IN_CURRENCY = re.compile(

@@ -22,15 +22,16 @@ _TERMS = re.compile(
 )
 _OTHER_SUBJECT = re.compile(
     r"\b(?:business|org|days?|mtm|pn ?l|p l|pv|npv|delta|discount|risk|report\w*|fees?"
-    r"|bucket|commission|limit|kyc|review|updated?|modified|created|as ?of|extract\w*|snapshot|timestamp)\b"
+    r"|bucket|commission|limit|kyc)\b"
 )
 _LABEL = re.compile(
     r"\b(?:book|desk|portfolio|folder|trader|sales|strategy|name|source|broker|rating|comments?|notes?)\b"
 )
+_OF_A_RECORD = re.compile(r"\b(?:review|updated?|modified|created|as ?of|extract\w*|snapshot|timestamp)\b")
 _STATUS = re.compile(r"\b(?:status|state|action|event)\b")
 _OTHER_STATUS = re.compile(r"\b(?:settle|confirm|match|clear|payment|margin|collateral|credit|hedge)")
 _DUE = re.compile(r"\b(?:matur|expir|deliver|tenor|(?:settle|value|fix)\w* (?:date|dt|day))")
-_OTHER_CURRENCY = re.compile(r"\b(?:settle|collateral|margin|csa|home|ref|base|account|functional)")
+_OTHER_CURRENCY = re.compile(r"\b(?:settle|collateral|margin|csa|home|ref|account|functional)")
 _ENDED = re.compile(r"\b(?:cancel+ed|void(?:ed)?|deleted|terminated|novated|unwound|rejected|matured)\b")
 _OPENING = re.compile(r"^\W*(?:(?:this )?(?:trade|deal) )?(?:is |was )?")
 _DATES_TRIED = 50
@@ -47,10 +48,11 @@ def check_unread(layout: Layout, rows: list[Row], how: BookFile, market: Market 
         filled = {text: line for text, line in values.items() if not _says_nothing(text)}
         if filled and (doubt := _doubt(column, filled, layout, market)):
             doubts[column.heading] = doubt
-        for line in sorted(line for text, line in filled.items() if _ENDED.search(text.lower())):
-            notes.flag(
-                line, f"{quoted(column.heading)} speaks of an ended trade, but the row is kept: see leave_out"
-            )
+        if ended := {text for text in filled if _ENDED.search(text.lower())}:
+            warning = f"{quoted(column.heading)} speaks of an ended trade, but the row is kept: see leave_out"
+            for row in rows:
+                if row.cell(column.place) in ended:
+                    notes.flag(row.line, warning)
     if doubts:
         found = "; ".join(f"{quoted(heading)} {doubt}" for heading, doubt in doubts.items())
         raise InputError(
@@ -86,7 +88,7 @@ def _doubt(column: Column, values: dict[str, int], layout: Layout, market: Marke
         return f"differs from {quoted(layout.heading(known.field))}"
     if _TERMS.search(name) and not (known and known.field == "rate"):
         return "may be a term of the trade"
-    if is_label and not _DUE.search(name) and "ccy" not in name and "currency" not in name:
+    if _LABEL.fullmatch(re.sub(r" (?:id|code|name)$", "", name).rpartition(" ")[2]):
         return None  # a desk may be called MXN, and a portfolio Long
     is_status = _STATUS.search(name) and not _OTHER_STATUS.search(name) and not layout.has("status")
     if is_status and not all(plain(text) in words.LIVE or plain(text) in words.BUYS for text in values):
@@ -95,10 +97,14 @@ def _doubt(column: Column, values: dict[str, int], layout: Layout, market: Marke
         plain(v) in words.BUYS for v in values
     ):
         return "may be the side"
-    if not layout.has(*DATES, "tenor") and (_DUE.search(name) or _has_later_date(values, market)):
+    if not layout.has(*DATES, "tenor") and (
+        _DUE.search(name) or (not _OF_A_RECORD.search(name) and _has_later_date(values, market))
+    ):
         return "may be the date on which a trade ends"
     is_currency = all(text.upper() in words.CURRENCIES for text in values) and set(values) != {words.DOLLAR}
-    if is_currency and not _OTHER_CURRENCY.search(name) and not layout.states_currency:
+    # A base currency that is in no pair is a fund's own.
+    is_other = _OTHER_CURRENCY.search(name) or ("base" in name and not _is_in_a_pair(values, layout))
+    if is_currency and not is_other and not layout.states_currency:
         return "may be the notional's currency"
     return None
 
@@ -108,6 +114,12 @@ def _repeats_a_column(column: Column, layout: Layout) -> bool:
         all(row.cell(column.place) == row.cell(other.place) for row in layout.rows)
         for other in layout.read.values()
     )
+
+
+def _is_in_a_pair(currencies: Iterable[str], layout: Layout) -> bool:
+    column = layout.read.get("pair")
+    pairs = " ".join({row.cell(column.place).upper() for row in layout.rows}) if column else ""
+    return any(code.upper() in pairs for code in currencies if code.upper() != words.DOLLAR)
 
 
 def _has_later_date(values: Iterable[str], market: Market | None) -> bool:
