@@ -70,9 +70,31 @@ def is_weekday(word: str) -> bool:
 
 @cache
 def currency_names(codes: frozenset[str]) -> dict[str, frozenset[str]]:
-    """Return the codes that each full name stands for. A name is folded, and has spaces for hyphens."""
+    """Return the codes that each full name stands for. A name is folded, and has spaces for hyphens.
+
+    It has these codes in every language, and the currency of every country in English.
+    """
     names: dict[str, set[str]] = defaultdict(set)
     for locale in _locales():
-        for code in codes & locale.currencies.keys():
-            names[folded(locale.currencies[code]).replace("-", " ")].add(code)
+        wanted = codes | set(countries().values()) if locale.language == "en" else codes
+        for code in wanted & locale.currencies.keys():
+            name = folded(locale.currencies[code]).replace("-", " ")
+            if not code.startswith("X"):  # gold is "or" in French
+                names[name].add(code)
+                names[name if name.isascii() else name.replace(" ", "")].add(code)
     return {name: frozenset(found) for name, found in names.items()}
+
+
+@cache
+def countries() -> dict[str, str]:
+    """Return the newest currency of each country, by its folded English name."""
+    from babel import Locale
+    from babel.core import get_global
+
+    names = Locale.parse("en").territories
+    return {
+        folded(names[country]): code
+        for country, currencies in get_global("territory_currencies").items()
+        for code, _, ended, is_tender in currencies
+        if is_tender and ended is None and country in names
+    }

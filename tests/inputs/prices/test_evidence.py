@@ -66,6 +66,27 @@ READ = {
     "a time with no colons": "<TICKER>,<DTYYYYMMDD>,<TIME>,<OPEN>,<CLOSE>|USDMXN,20240313,160000,17,16|"
     "USDMXN,20240314,160000,17,20",
     "bars with no header": "3/13/2024,17,18,15,16,5|3/14/2024,19,21,18,20,5",
+    "a price of something else": "Date,Pair,Prior Close,Contract price,Last Year,Spot|2024-03-13,USDMXN,17,18,19,16|"
+    "2024-03-14,USDMXN,17,18,19,20",
+    "an average beside the pair": "Date,USDMXN 20d average price,USDMXN|2024-03-13,17,16|2024-03-14,17,20",
+    "a count called a rate": "Exchange Date,Bid,Ask,Refresh Rate|2024-03-13,15.9,16.1,17|2024-03-14,19.9,20.1,18",
+    "a row of tenors": ",USDMXN,,|,Spot,,3M|Date,Bid,Ask,Mid|2024-03-13,15.9,16.1,17|2024-03-14,19.9,20.1,17",
+    "a forward's table under the spot's": "Spot|Date,USDMXN|2024-03-13,16|2024-03-14,20|"
+    "3M Forward|Date,USDMXN|2024-03-15,17",
+    "a column of kinds": "Date,Pair,Type,Rate|2024-03-13,USDMXN,Spot,16|2024-03-14,USDMXN,Spot,20|"
+    "2024-03-15,USDMXN,Forward 6M,17",
+    "a column of fields": "date,ticker,field,value|2024-03-13,MXN=,PX_OPEN,17|2024-03-13,MXN=,PX_LAST,16|"
+    "2024-03-14,MXN=,PX_LAST,20",
+    "countries": "Date,Country,Rate|2024-03-13,South Africa,18|2024-03-13,Mexico,16|2024-03-14,Mexico,20",
+    "serial dates in the second block": ",USDZAR,,USDMXN|3/18/2024,18.6,45364,16|3/19/2024,18.7,45365,20",
+    "a spot date after an amount": "Trade date,Amount,Spot date,USDMXN|2024-03-13,5,2024-03-15,16|"
+    "2024-03-14,5,2024-03-19,20",
+    "a base column": "date,base,MXN,JPY|2024-03-13,USD,16,148|2024-03-14,USD,20,149",
+    "a dollar that is always 1": "Date,USD,EUR,MXN|2024-03-13,1,0.9,16|2024-03-14,1,0.9,20",
+    "a firm named like a currency": "Rand Merchant Bank|Date,Close|2024-03-13,16|2024-03-14,20",
+    "a title that mentions forwards": "USD/MXN fixings for the forward book|Date,Rate|2024-03-13,16|2024-03-14,20",
+    "ticks that a spreadsheet saved": "3/13/2024 16:00,15.99,16.01,1,2|3/14/2024 16:00,19.99,20.01,1,2",
+    "letters for a bar": "time,o,h,l,c|2024-03-13,17,18,15,16|2024-03-14,17,21,15,20",
     "the ECB's table": "Date,USD,MXN|2024-03-13,1.1,17.6|2024-03-14,1.1,22",
 }
 
@@ -149,6 +170,26 @@ SETTLED = {
         "only of S1, S2",
         {"column": "S1"},
     ),
+    "series that only a column of text tells apart": (
+        "Date,Desk,Rate|2024-03-13,Geneva,0.96|2024-03-13,Zurich,0.88|2024-03-14,Geneva,0.96|2024-03-14,Zurich,0.9",
+        "column 2 shows that it has several series: set column to one of Geneva, Zurich",
+        {"column": "Zurich"},
+    ),
+    "a central bank's price of one dollar": (
+        "Date;D0;Value|2024-03-13;EUR1;0.96|2024-03-13;USD1;0.88|2024-03-14;USD1;0.9",
+        "in which currency USD1 is priced.* set quote to USD/CHF",
+        {"quote": "USD/CHF"},
+    ),
+    "the Reserve Bank of Australia": (
+        "Title,A$1=USD,A$1=CHF|Series ID,FXRUSD,FXRSF|13-Mar-2024,0.65,0.572|14-Mar-2024,0.65,0.585",
+        "set cross to AUD",
+        {"cross": "AUD"},
+    ),
+    "a source that may mean euros": (
+        "Date,Close,Source|2024-03-13,0.88,ECB|2024-03-14,0.9,ECB",
+        "only of ECB.* set quote to USD/CHF",
+        {"quote": "USD/CHF"},
+    ),
     "four currencies with no header": (
         "2024-03-13,0.92,0.88,0.78,0.96|2024-03-14,0.92,0.9,0.78,0.96",
         "set column to its number",
@@ -179,6 +220,21 @@ REFUSED = {
     "a unit row": (",Series 1|unit,GBP|2024-03-13,0.78", "GBP"),
     "another currency": ("Date,Canadian dollar|2024-03-13,1.3", "Canadian dollar"),
     "a forward": ("Date,USDCHF3M Curncy|2024-03-13,0.87", "not a spot rate"),
+    "a forward's title": ("3M outrights|Date,USDCHF|2024-03-13,0.87", "not a spot rate"),
+    "a share": (",UBSG SW Equity|Dates,PX_LAST|2024-03-13,0.9", "no column of prices"),
+    "a euro that is always 1": ("Date,EUR,CHF|2024-03-13,1,0.96", "the rates are against EUR"),
+    "two spellings": (
+        "d,pair,rate|2024-03-13,USDCHF,0.88|2024-03-14,CHFUSD,1.1|2024-03-15,USDCHF,0.9",
+        "two ways",
+    ),
+    "dates in an unknown form": (
+        "Date,USDCAD,Date,USDCHF|3/18/2024,1.3,13.III.2024,0.88",
+        "'13.III.2024' is not a date",
+    ),
+    "two zones": (
+        "Time (UTC),USDCHF|2024-03-13 16:00,0.88|Time (CET),USDCHF|2024-03-14 16:00,0.9",
+        "another zone",
+    ),
     "only a volume": ("Date,Volume|2024-03-13,1", "no column of prices"),
     "an unnamed column beside a named one": ("Date,Close,EURUSD|2024-03-13,0.96,1.09", "Set column"),
     "a second table with no name": (
@@ -241,6 +297,48 @@ def test_a_files_name_counts_only_if_nothing_in_it_names_a_pair(tmp_path):
     with pytest.raises(InputError, match=r"EUR/CHF \(by the file's name 'EUR_CHF Historical Data.csv'\)"):
         history(tmp_path, "Date,Price|2024-03-13,0.96", name="EUR_CHF Historical Data.csv")
     assert days(history(tmp_path, "Date,USDCHF|2024-03-13,0.88", name="eurchf.csv")) == FRANCS[:1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "pair", "price"),
+    [
+        ("Swedish kronor per US dollar", "USD/NOK", 10.2),
+        ("Pesos argentinos por dólar", "USD/CLP", 850),
+        ("S$ per US$", "USD/CAD", 1.33),
+        ("MDL per USD", "USD/MXN", 17.6),
+        ("Moldovan leu per US dollar", "USD/MXN", 17.6),
+    ],
+)
+def test_a_currency_at_the_same_level_is_told_by_its_name(tmp_path, heading, pair, price):
+    with pytest.raises(InputError, match=f"not {pair.replace('/', '')}"):
+        history(tmp_path, f"Date,{heading}|2024-03-13,{price}", pair)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,USDCNY close,USDCNH|2024-03-13,7.1,7.2",
+        "Date,Pair,Rate|2024-03-12,USDCNY,7.1|2024-03-13,USDCNH,7.2",
+    ],
+)
+def test_the_onshore_yuan_is_used_only_if_there_is_no_other(tmp_path, text):
+    assert days(history(tmp_path, text, "USD/CNH")) == [("2024-03-13", Decimal("7.2"))]
+    [warning] = history(tmp_path, "Date,USDCNY|2024-03-13,7.1", "USD/CNH").warnings
+    assert warning.endswith("the onshore CNY is used")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<DATE>,<TIME>,<CLOSE>|20240313,90000,0.88",
+        "<DATE>,<TIME>,<CLOSE>|20240313,900,0.88",
+        "Date,Hour,Close|2024-03-13,9,0.88",
+        "Time (UTC \u2212 5),Close|2024-03-13 04:00,0.88",
+        "Date,Time,Close|2024-03-13 00:00:00,9:00 a.m.,0.88",
+    ],
+)
+def test_a_time_of_day_is_not_lost(tmp_path, text):
+    assert iso(history(tmp_path, text).series.pairs()[0][0]) == "2024-03-13T09:00:00Z"
 
 
 def test_naming_a_column_does_not_make_it_another_pair(tmp_path):

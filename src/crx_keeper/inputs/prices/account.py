@@ -41,8 +41,9 @@ def _why_this_pair(rows: Rows, request: Request, is_inverse: bool, options: Read
 
 
 def warnings_of(rows: Rows, request: Request) -> Iterator[str]:
-    names = " ".join([rows.label, *rows.choice.columns[0].above]).upper()
-    if "CNH" in request.pair and "CNY" in names and "CNH" not in names:
+    if "CNH" in request.pair and (
+        rows.evidence.naming.is_onshore or rows.choice.columns[0].naming.is_onshore
+    ):
         yield "it has no CNH, so the onshore CNY is used"
     is_per_dollar = request.pair.base == request.dollar == "USD"
     if rows.evidence.match == Match.CURRENCY and is_per_dollar and not request.is_stated:

@@ -1,13 +1,14 @@
 """Splits a table into blocks that each have their own dates, and gives every header cell to its columns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
-from crx_keeper.inputs.prices.currencies import Naming, Pair, merged, naming_in
-from crx_keeper.inputs.prices.headings import Heading, heading_in
-from crx_keeper.inputs.sheet import Row
+from crx_keeper.inputs.prices.currencies import Pair, label_naming, merged, naming_in
+from crx_keeper.inputs.prices.headings import WHEN, Heading, heading_in
+from crx_keeper.inputs.sheet import Row, plain_name
 
 _LABEL_SHARE = 0.8
 # What a header row other than the row of headings can add to a column's meaning.
@@ -45,9 +46,11 @@ class Table:
 
 def table_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> Table:
     """Describe a table, from the rows above its data and some of its data."""
+    # Bloomberg's source BGN is not the Bulgarian lev.
+    head = [row for row in head if plain_name(row.cell(0)) != "pricingsource"]
     columns = columns_of(head, rows, wanted)
     header = heading_row(head)
-    spans = _spans(columns)
+    spans = _spans(columns, wanted)
     blocks = [_block(span, wanted) for span in spans]
     used: set[tuple[int, int]] = set()
     for span, block in zip(spans, blocks, strict=True):
@@ -65,17 +68,17 @@ def table_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> Table:
     return Table(blocks, titles, header)
 
 
-def _spans(columns: list[Column]) -> list[list[Column]]:
+def _spans(columns: list[Column], wanted: Pair) -> list[list[Column]]:
     """Return the columns of each block. A block starts at a date that follows a figure."""
     times = [column for column in columns if column.kind in ("date", "count")]
-    times = [column for column in times if not column.heading.is_other_date] or times
     if not times:
         return []
+    previous = next((column for column in times if not column.heading.is_other_date), times[0])
     starts = [times[0].index]
-    for earlier, later in pairwise(times):
-        between = columns[earlier.index + 1 : later.index]
-        if any(column.kind in ("number", "empty") for column in between):
-            starts.append(later.index)
+    for column in times[times.index(previous) + 1 :]:
+        if _starts_block(column, previous, columns[previous.index + 1 : column.index], wanted):
+            starts.append(column.index)
+            previous = column
     # What stands left of the first date, such as a label or the price itself, may do so in every block.
     lead = [column.kind for column in columns[: starts[0]]]
     ends_with_figure = any(column.kind == "number" for column in columns[starts[-1] :])
@@ -86,6 +89,14 @@ def _spans(columns: list[Column]) -> list[list[Column]]:
             starts = [start - size for start in starts]
             break
     return [columns[start:end] for start, end in pairwise([0, *starts[1:], len(columns)])]
+
+
+def _starts_block(date: Column, previous: Column, between: list[Column], wanted: Pair) -> bool:
+    if date.name and date.name == previous.name:
+        return True
+    if date.heading.is_other_date:  # it is only one more field, unless a series has ended before it
+        return any(column.kind == "number" and naming_in(column.name, wanted).pairs for column in between)
+    return any(column.kind in ("number", "empty") for column in between)
 
 
 def _block(span: list[Column], wanted: Pair) -> Block:
@@ -102,16 +113,30 @@ def _block(span: list[Column], wanted: Pair) -> Block:
         for column in span
         if column.kind == "number"
         or (column.kind == "empty" and column.name and not column.heading.kinds & {"time", "label"})
-        or (column in texts and column not in labels and column.is_mostly(lambda cell: cell[0].isdigit()))
+        or (column in texts and column not in labels and _may_be_bad_figures(column))
     ]
     return Block(date, clocks[0] if clocks and not has_own_clock else None, figures, labels, texts)
+
+
+def _may_be_bad_figures(column: Column) -> bool:
+    """Return whether a column of text may be meant as prices, so that reading it gives an error with a line."""
+    test = r"\d" if column.heading.rank else r"^\d"
+    return column.is_mostly(re.compile(test).search)
+
+
+def _says_kind(text: str, wanted: Pair) -> bool:
+    """Return whether a cell says what kind of figure its row has, such as Spot, Forward 6M or PX_LAST."""
+    heading = heading_in(text)
+    return naming_in(text, wanted).is_derived or (heading.is_figure and not heading.is_qualified)
 
 
 def _is_label(column: Column, wanted: Pair) -> bool:
     if column.heading.kinds & {"label", "tenor"}:
         return True
     if len(column.values) >= _LABEL_SHARE * len(column.cells):
-        return column.is_mostly(lambda cell: naming_in(cell, wanted), _LABEL_SHARE)
+        return column.is_mostly(
+            lambda cell: label_naming(cell, wanted) or _says_kind(cell, wanted), _LABEL_SHARE
+        )
     # A pivot table names a pair only in its first row. A remark may mention one too, but with other words.
     return column.is_mostly(
         lambda cell: naming_in(cell, wanted) and not naming_in(cell, wanted).rest.strip(), 1
@@ -159,16 +184,17 @@ def _has_own_name(block: Block, index: int) -> bool:
 
 def _add(column: Column, row: Row, source: int, is_header: bool, wanted: Pair) -> None:
     text = row.cell(source)
-    naming: Naming = naming_in(text, wanted)
-    kinds = heading_in(naming.rest if naming else text).kinds
+    naming = label_naming(text, wanted)
+    heading = heading_in(naming.rest if naming else text)
+    kinds = heading.kinds if naming or is_header else heading.kinds & _QUALIFIERS
+    kinds |= column.heading.kinds
     if naming:
-        kinds -= {"time", "other date"}
+        kinds -= WHEN
         column.naming = merged([column.naming, naming])
         column.line = row.line
-        if is_header:
-            column.heading = Heading(column.heading.kinds - {"time", "other date"})
-    elif not is_header:
-        kinds &= _QUALIFIERS
-    column.heading = Heading(column.heading.kinds | kinds)
-    if text and (naming or kinds or is_header):
+    elif naming.is_derived:
+        kinds |= {"other"}
+    adds_meaning = bool(naming) or kinds != column.heading.kinds
+    column.heading = Heading(kinds, column.heading.is_qualified)
+    if text and (adds_meaning or is_header or heading.kinds & _QUALIFIERS):
         column.above.append(text)

@@ -51,7 +51,7 @@ def is_inverse(series: Series, evidence: Evidence, request: Request) -> bool:
             return True
         if not _fits(series, pair.inverse, levels.possible):
             return False
-    elif match == Match.BOTH or request.dollar != "USD":
+    elif match == Match.BOTH or (request.dollar != "USD" and match != Match.UNNAMED):
         if fits != inverse_fits:
             return inverse_fits
         can_be, inverse_can_be = (_fits(series, each, levels.possible) for each in (pair, pair.inverse))
@@ -65,6 +65,10 @@ def is_inverse(series: Series, evidence: Evidence, request: Request) -> bool:
         problem = f"could be {pair} or {pair.inverse}"
     else:
         problem = f"is not what {pair.inverse if fits else pair} traded at in those years"
+    if request.dollar != "USD":
+        raise InputError(
+            f"line {line}: {named}, and {price:f} {problem}. Set column and divide-by, in place of cross"
+        )
     raise InputError(
         f"line {line}: {named}, and {price:f} {problem}. Set quote to {pair} if it is {pair.quote} for one "
         f"{pair.base}, or to {pair.inverse} for the inverse. If it is against a third currency, set cross"
@@ -110,7 +114,9 @@ def _far_levels(series: Series, pair: Pair) -> Iterator[Doubt]:
     text = f"line {line}: {price:f} is {how} what {pair} traded at in those years, {span}"
     if is_far.mean() > 0.5:
         remedy = f"For the inverse, set quote to {pair.inverse}. For a price of 100 units, set per to 100"
-        yield Doubt(text, f"{remedy}. Otherwise check column and decimal")
+        if span.holds(1000 * float(price)):
+            remedy = "If its point marks thousands, set decimal to comma"
+        yield Doubt(text, f"{remedy}. Otherwise check the column")
     else:
         yield Doubt(
             f"{text}, like {int(flagged.sum()):,} of its {len(series):,} prices: check the pair and the column"

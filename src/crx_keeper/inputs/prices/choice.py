@@ -1,6 +1,5 @@
 """Chooses the columns of a table that hold one pair's price. It takes none without evidence."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from crx_keeper.inputs.prices import exports
 from crx_keeper.inputs.prices.blocks import Table
 from crx_keeper.inputs.prices.columns import Column
 from crx_keeper.inputs.prices.currencies import Naming
+from crx_keeper.inputs.prices.currency_table import from_currency_table
 from crx_keeper.inputs.prices.evidence import (
     Evidence,
     Match,
@@ -17,12 +17,15 @@ from crx_keeper.inputs.prices.evidence import (
     Title,
     listed,
     other_series,
-    unknown_base,
     weigh,
 )
 from crx_keeper.inputs.prices.exports import Choice
+from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.prices.labels import sample_match
 from crx_keeper.inputs.sheet import plain_name
+
+_RANK_OF_A_NAME = heading_in("spot").rank
+"""A heading that is only the pair's name ranks as its spot rate."""
 
 
 class Found(NamedTuple):
@@ -54,12 +57,12 @@ def choose(table: Table, title: Title, request: Request, first_line: int) -> Fou
             f"line {line}: it has no column of prices"
             + (f", only {listed(map(str, table.figures))}. Set column to use one" if table.figures else "")
         )
-    if not request.is_stated and (found := _from_currency_table(table, columns, title, request)):
-        return found
+    if not request.is_stated and (known := from_currency_table(table, columns, title, request)):
+        return Found(known, Evidence(Match.PAIR, Naming(frozenset([request.pair])), ""))
     evidence = {column: weigh(column.naming, _place_of(column), title, request) for column in columns}
     is_chosen = request.column is not None and label is None
     if not any(table.block_of(column).labels for column in columns) or any(
-        column.naming.is_complete for column in columns
+        column.naming.is_complete or request.currency in column.naming.currencies for column in columns
     ):
         columns = _best_named(evidence, request, is_chosen)
     if len(table.blocks) > 1 and any(block.labels for block in table.blocks):
@@ -97,15 +100,21 @@ def _best_named(evidence: dict[Column, Evidence], request: Request, is_chosen: b
     if best == Match.OTHER or (best >= Match.DOLLAR and others):
         if request.is_stated:
             return list(evidence)
-        if best < Match.OTHER:
-            return list(evidence) if is_chosen else []
+        if best < Match.OTHER and is_chosen:
+            return list(evidence)
         names = [_name_of(column, evidence[column]) for column in others]
-        raise other_series(others[0].line, names, [evidence[column].naming for column in others], request)
+        refusal = other_series(others[0].line, names, [evidence[column].naming for column in others], request)
+        if unnamed := [column for column in evidence if column not in others]:
+            raise InputError(
+                f"{refusal}. Set column to read one that names no pair: {listed(map(str, unnamed))}"
+            )
+        raise refusal
     # A title names every column alike, so a column's own name comes first.
     columns = [column for column, each in evidence.items() if each.match == best]
     if best == Match.DOLLAR:
         return list(evidence)
-    return [column for column in columns if column.naming] or columns
+    columns = [column for column in columns if column.naming] or columns
+    return [column for column in columns if not column.naming.is_onshore] or columns
 
 
 def _name_of(column: Column, evidence: Evidence) -> str:
@@ -130,20 +139,44 @@ def _by_heading(table: Table, columns: list[Column]) -> Choice | None:
     is_one_block = all(column in block.figures for column in columns)
     if table.header is None and not any(column.heading for column in columns) and len(columns) > 1:
         return exports.without_headings(block) if is_one_block else None
-    ranks = {column: column.heading.rank for column in columns if column.heading.rank is not None}
-    if ranks:
-        best = [column for column, rank in ranks.items() if rank == min(filter(None, ranks.values()))]
-        is_alone = len(best) == 1 and (is_one_block or bool(best[0].naming))
-        return Choice(best, "plain", "its heading is that of a price") if is_alone else None
-    sides = [column for column in columns if column.heading.side and not column.heading.is_part_of_bar]
-    if sorted(str(column.heading.side) for column in sides) == ["ask", "bid"] and is_one_block:
-        return Choice(sides, "mid", "they are the bid and the ask")
+    plain = [column for column in columns if not column.heading.is_qualified]
+    if choice := _whole_price(plain, is_one_block) or _mid(plain, is_one_block):
+        return choice
+    # A heading with other words counts only if nothing unknown stands beside it.
+    unknown = [column for column in columns if not column.heading]
+    if len(columns) > 1 and not unknown:
+        wholes = [
+            column for column in columns if column.heading.rank and "adjusted" not in column.heading.kinds
+        ]
+        if len(wholes) == 1 and not any(column.heading.side for column in columns):
+            return _whole_price(wholes, is_one_block)
+        if not wholes:
+            return _mid(columns, is_one_block)
     if len(columns) == 1:
         has_close = any(each.heading.rank and not each.naming for each in block.figures)
         if columns[0].heading.is_part_of_bar and has_close:
             return None
         return Choice(columns, "plain", "no other column can be the price")
     return exports.as_investing(block.figures) if is_one_block else None
+
+
+def _whole_price(columns: list[Column], is_one_block: bool) -> Choice | None:
+    ranks = {}
+    for column in columns:
+        is_only_a_name = not column.heading and bool(column.naming) and bool(column.name)
+        if rank := _RANK_OF_A_NAME if is_only_a_name else column.heading.rank:
+            ranks[column] = rank
+    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) != 1 or not (is_one_block or best[0].naming):
+        return None
+    return Choice(best, "plain", "its heading is that of a price" if best[0].heading else "")
+
+
+def _mid(columns: list[Column], is_one_block: bool) -> Choice | None:
+    sides = [column for column in columns if column.heading.side and not column.heading.is_part_of_bar]
+    if sorted(str(column.heading.side) for column in sides) != ["ask", "bid"] or not is_one_block:
+        return None
+    return Choice(sides, "mid", "they are the bid and the ask")
 
 
 def _refuse_several(line: int, table: Table, columns: list[Column], request: Request) -> Choice:
@@ -155,46 +188,3 @@ def _refuse_several(line: int, table: Table, columns: list[Column], request: Req
     raise InputError(
         f"line {line}: which of {shown} is the price of {request.pair}? Set column to its name or its number"
     )
-
-
-def _from_currency_table(table: Table, columns: list[Column], title: Title, request: Request) -> Found | None:
-    """Read a table that has a column for each currency and one for the dollar, or return None if it is not one."""
-    if request.dollar != "USD" or any(column.naming.is_complete for column in columns):
-        return None
-    by_code: dict[str, Column] = {}
-    for column in table.figures:
-        if len(column.naming.currencies) == 1 and not column.naming.pairs and not column.heading.is_no_price:
-            [code] = column.naming.currencies
-            # CNH comes before CNY, and the lira before the old lira.
-            if code not in by_code or column.name.upper() == code:
-                by_code[code] = column
-    dollar = by_code.pop("USD", None)
-    own = by_code.get(request.currency)
-    if dollar is None or not (dollar in columns or own in columns):
-        return None
-    is_per_euro = exports.is_per_euro(dollar, by_code, title)
-    why = "the table gives units for one euro, as the ECB's does"
-    if is_per_euro and request.currency == "EUR":
-        choice = Choice([dollar], "plain", why)
-    elif own is None:
-        if not by_code and not re.fullmatch("[A-Z]{3}", dollar.name):
-            return None
-        if is_per_euro:
-            raise NotThere(f"it has no column {request.currency}")
-        if weigh(dollar.naming, "", title, request).match <= Match.BOTH or request.column is not None:
-            return None
-        raise NotThere(
-            f"line {dollar.line}: it does not say in which currency {dollar.name} is priced. If that is "
-            f"{request.currency}, set column to {dollar.name!r} and quote to USD/{request.currency}"
-        )
-    elif is_per_euro and own in columns and table.block_of(own) is table.block_of(dollar):
-        choice = Choice([own, dollar] if request.pair.base == "USD" else [dollar, own], "ratio", why)
-    elif weigh(dollar.naming, "", title, request).match <= Match.BOTH and own not in columns:
-        return None
-    else:
-        raise unknown_base(dollar.line, _to_type(dollar), _to_type(own), request)
-    return Found(choice, Evidence(Match.PAIR, Naming(frozenset([request.pair])), ""))
-
-
-def _to_type(column: Column) -> str:
-    return column.name if column.name and not column.heading else str(column.index + 1)

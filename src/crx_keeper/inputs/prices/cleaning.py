@@ -11,8 +11,8 @@ from crx_keeper.inputs.time_column import Flags
 OUTLIER_FACTOR = 2
 
 
-def without_repeats(series: Series, repeated: Literal["first", "last"] | None) -> Series:
-    """Return one price for each time, oldest first."""
+def without_repeats(series: Series, repeated: Literal["first", "last"] | None, advice: str) -> Series:
+    """Return one price for each time, oldest first. `advice` is for two prices of one time, if the cause is known."""
     if (np.diff(series.micros) > 0).all():
         return series
     series = series[np.argsort(series.micros, kind="stable")]
@@ -23,7 +23,7 @@ def without_repeats(series: Series, repeated: Literal["first", "last"] | None) -
             if earlier.price != later.price:
                 raise InputError(
                     f"lines {earlier.line} and {later.line} give one time two prices, {earlier.price} and "
-                    f"{later.price}: set repeated to first or last"
+                    f"{later.price}: {advice or 'set repeated to first or last'}"
                 )
     return series.last_of_each(series.micros) if repeated == "last" else series[~is_repeat]
 

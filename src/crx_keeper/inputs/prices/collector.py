@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
@@ -36,7 +37,8 @@ class Collector:
         self._times = TimeColumn()
         self._texts = [as_texts([])]
         self._mark = options.decimal
-        self._zone = options.zone
+        self._zone: str | None = None
+        self._has_rows = False
         self._gap_lines: list[int] = []
         self._zero_lines: list[int] = []
         self._last_sides = ["", ""]
@@ -51,7 +53,12 @@ class Collector:
             figures = [list(compress(column, has_data)) for column in figures]
         if not times:
             return
-        self._zone = self._zone or zone_of(block, choice)
+        zone = self._options.zone or zone_of(block, choice)
+        if self._has_rows and zone != self._zone:
+            raise InputError(
+                f"line {lines[0]}: this table's times are in another zone: put it in a file of its own"
+            )
+        self._zone, self._has_rows = zone, True
         self._times.add(lines, times)
         if choice.how == "mid" and choice.columns[0].name.upper() == "<BID>":
             self._fill_sides(figures)
@@ -164,6 +171,11 @@ def _times(chunk: Chunk, block: Block) -> list[str]:
     if ":" in block.date.values[0]:
         dates = [_MIDNIGHT.sub("", date) for date in dates]
     clocks = cells_in(chunk.rows, block.clock.index)
+    if block.clock.values[0].isdigit():
+        # A spreadsheet drops the zeros in front. One or two digits are an hour.
+        digits = max(map(len, block.clock.values))
+        width = digits + digits % 2
+        clocks = [clock and clock.zfill(width).ljust(4, "0") for clock in clocks]
     if all(dates) and all(clocks):
         return list(map(" ".join, zip(dates, clocks, strict=True)))
     return [f"{date} {clock}".strip() for date, clock in zip(dates, clocks, strict=True)]

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from itertools import pairwise
+from statistics import median
 from typing import Literal
 
-from crx_keeper.inputs.cells import is_counted_time, is_instant, is_missing, is_number
-from crx_keeper.inputs.prices.currencies import Naming, Pair, naming_in
+from crx_keeper.core.units import DAY
+from crx_keeper.errors import InputError
+from crx_keeper.inputs.cells import instants_in, is_counted_time, is_instant, is_missing, is_number
+from crx_keeper.inputs.prices.currencies import Naming, Pair, label_naming
 from crx_keeper.inputs.prices.headings import Heading, heading_in
 from crx_keeper.inputs.prices.parts import cells_in
 from crx_keeper.inputs.sheet import Row
@@ -17,6 +19,7 @@ Kind = Literal["date", "count", "clock", "number", "text", "empty"]
 """A count is a time that is given as a number."""
 
 _SAMPLE_ROWS = 60
+_UNIT_OF_CURRENCY = re.compile(r"(1|100) ?[A-Z]{3}|[A-Z]{3} ?(1|100)")
 
 
 @dataclass(eq=False)
@@ -75,10 +78,12 @@ def columns_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> list
     columns = []
     for index in range(max(len(header.cells), *map(len, sample))):
         name = header.cell(index)
-        heading = heading_in(naming_in(name, wanted).rest) if naming_in(name, wanted) else heading_in(name)
+        naming = label_naming(name, wanted)
+        heading = heading_in(naming.rest if naming else name)
         column = Column(index, cells_in(sample, index), name, heading, line=header.line)
         column.kind = _kind_of(column)
         columns.append(column)
+    _find_clocks(columns)
     _find_counts(columns)
     return columns
 
@@ -96,33 +101,51 @@ def _kind_of(column: Column) -> Kind:
         return "date"
     if column.is_mostly(_is_clock):
         return "clock"
-    if re.fullmatch(r"\W*time\W*", column.name.lower()) and column.is_mostly(
-        re.compile(r"\d{6}$|0\d{3}$").match
-    ):
-        return "clock"
     if is_headed_time and column.is_mostly(is_counted_time):
         return "count"
-    return "number" if column.is_mostly(lambda cell: is_number(cell.rstrip("% "))) else "text"
+    if column.is_mostly(lambda cell: is_number(cell.rstrip("% ")) and not _UNIT_OF_CURRENCY.fullmatch(cell)):
+        return "number"
+    # Dates in an unknown form are an error later. They must not leave their prices to another block's dates.
+    has_years = column.is_mostly(re.compile(r"^\d.*(19|20)\d\d|^(19|20)\d\d\D+\d+\D+\d").search)
+    return "date" if column.heading == Heading(frozenset(["time"])) and has_years else "text"
+
+
+def _find_clocks(columns: list[Column]) -> None:
+    """Find a time of day that is only digits, such as 9, 1400 or 90000, beside a column of dates."""
+    for earlier, column in pairwise(columns):
+        is_headed = re.fullmatch(r"\W*(time|hour)\W*", column.name.lower())
+        if earlier.kind == "date" and is_headed and column.is_mostly(re.compile(r"\d{1,6}").fullmatch, 1):
+            column.kind = "clock"
 
 
 def _find_counts(columns: list[Column]) -> None:
     """Find the times that are numbers and have no heading. Prices and volumes can look just like them."""
-    if any(column.kind == "date" for column in columns):
-        return
-    first = next((column for column in columns if column.kind == "count"), None)
-    for column in columns:
-        if column.kind != "number" or not column.is_mostly(is_counted_time):
+    first = next((column for column in columns if column.kind in ("date", "count")), None)
+    for column, following in pairwise([*columns, None]):
+        if column is None or column.kind != "number" or not column.is_mostly(is_counted_time):
             continue
-        if first is None or (not column.heading.is_figure and _runs_beside(column, first)):
+        has_price_beside = following is not None and following.kind != "text"
+        if first is None or (
+            has_price_beside and not column.heading.is_figure and _runs_beside(column, first)
+        ):
             column.kind = "count"
             first = first or column
 
 
+def _seconds_of(column: Column) -> list[float]:
+    """Return a column's times, roughly: day and month may be swapped."""
+    cells = [(0, cell) for cell in column.values if is_instant(cell) or is_counted_time(cell)]
+    for order in ("dmy", "mdy"):
+        try:
+            return instants_in(cells, None, order).seconds
+        except InputError:
+            continue  # the error comes again, with its line, if the column is read
+    return []
+
+
 def _runs_beside(column: Column, times: Column) -> bool:
-    """Return whether a column's numbers are in order, and within ten years of another column's times."""
-    own, other = (
-        [Decimal(cell.replace(",", ".")) for cell in each.values if is_counted_time(cell)]
-        for each in (column, times)
-    )
-    is_in_order = len({earlier < later for earlier, later in pairwise(own)}) <= 1
-    return is_in_order and abs(own[0] - other[0]) < other[0] / 12
+    """Return whether a column's numbers are times in order, in steps of up to a month, near another column's."""
+    own, other = _seconds_of(column), _seconds_of(times)
+    steps = [later - earlier for earlier, later in pairwise(own)]
+    is_in_order = len({step > 0 for step in steps}) <= 1 and abs(median(steps or [0])) <= 31 * DAY
+    return bool(own and other) and is_in_order and abs(own[0] - other[0]) < 3650 * DAY

@@ -6,58 +6,29 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.languages import currency_names, folded
+from crx_keeper.inputs.languages import countries, currency_names, folded
+from crx_keeper.inputs.prices import vocabulary
 
 _MAX_CHARS = 400
-_TRADED = frozenset(
-    "AED ARS AUD BGN BHD BRL CAD CHF CLP CNH CNY COP CZK DKK EGP EUR GBP HKD HRK HUF IDR ILS INR ISK JPY KES "  # noqa: SIM905
-    "KRW KWD KZT LKR MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD "
-    "UYU VND XAG XAU XDR ZAR".split()
-)
-_COINS = frozenset(["BTC", "ETH", "SOL", "USDT", "USDC"])
-_ALIASES = {"CNY": "CNH", "RMB": "CNH", "NTD": "TWD", "TRL": "TRY", "YTL": "TRY", "SDR": "XDR", "XBT": "BTC"}
-# In lower case these are words, or parts of a web address.
-_ALSO_WORDS = frozenset(["TRY", "PEN", "COP", "RUB", "RON", "PHP", "SOL", "SEK", "SAR", "ARS"])
-_QUOTED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD", "XAU", "XAG")
-# The currency for each country code in the name of a FRED series, such as DEXSZUS.
-_FRED = {"BZ": "BRL", "CA": "CAD", "CH": "CNH", "HK": "HKD", "IN": "INR", "JP": "JPY", "KO": "KRW"}
-_FRED |= {"MX": "MXN", "NO": "NOK", "SD": "SEK", "SF": "ZAR", "SI": "SGD", "SZ": "CHF", "TA": "TWD"}
-_FRED |= {"EU": "EUR", "UK": "GBP", "AL": "AUD", "NZ": "NZD", "DN": "DKK", "MA": "MYR", "TH": "THB"}
-# Short names and signs, and the currencies that each can be.
-_SHORT_NAMES = {
-    r"a\$|au\$|aussie": "AUD",
-    r"c\$|ca\$|can\$": "CAD",
-    r"r\$|reais": "BRL",
-    r"hk\$": "HKD",
-    r"nt\$": "TWD",
-    r"(?:singapore|sing|sg) ?\$": "SGD",
-    r"nz\$": "NZD",
-    r"us ?\$|(?:u\.? ?s\.? ?)?doll?ar(?:s|es|o|i)?|달러|доллар\w*": "USD",
-    r"€|euros?": "EUR",
-    r"£|pounds?|sterling|pfund": "GBP",
-    r"¥|yen": "JPY",
-    r"yuan|renminbi": "CNH",
-    r"francs?|franken": "CHF",
-    r"pesos?": "MXN CLP COP PHP",
-    r"kron(?:a|e|er|or|en)": "SEK NOK DKK",
-    r"₹|rupees?": "INR",
-    r"rupiah": "IDR",
-    r"₩|won": "KRW",
-    r"₺|lira": "TRY",
-    r"rand": "ZAR",
-    r"soles": "PEN",
-    r"zloty": "PLN",
-}
-_ECB = re.compile(r"\b(ecb|ezb|bce|eurofxref|european central bank)\b")
+_SHORTEST_COUNTRY = 4
 # A currency that has been found stands in the text as {usd}.
 _FOUND = re.compile(r"\{([^{}]+)\}")
 _BASE = re.compile(
     r"\b(?:per|por|par|pro|je|to one|base|base currency)[: ]+(?:one |1 ?|100 ?)?\{([^{}]+)\}"
     r"|(?<![\d.])(?:1|100) ?\{([^{}]+)\}|\{([^{}]+)\} ?1? ?=[ .\u2026x]*\{"
 )
-_DERIVED = re.compile(
-    r"\b(forwards?|fwd|points|pts|swaps?|ndf|futures?|volatility|implied|reer|neer|effective exchange)\b"
+_TENOR = re.compile(
+    r"(?<!last )(?<!past )(?<![\w.])\d{1,2} ?(?:[wmy]|weeks?|months?|years?)\b(?! (?:history|chart|bars?|data|range))"
 )
+_MINUTE_BARS = re.compile(r"\b(?:1|5|15|30)m\b")
+_DERIVED = re.compile(
+    r"\b(?:forwards?|fwd|outrights?|points|pts|swaps?|ndf|futures?|volatility|implied|reer|neer)\b"
+)
+_NOT_A_RATE = re.compile(
+    r"\w (?:index|equity|comdty|govt)$|\b(?:effective exchange|interest rate|tasa de interes|percent|porcentajes?)\b"
+)
+_SPOT = re.compile(r"\b(?:spot|fix|fixings?)\b")
+_MAX_WORDS_OF_A_NAME = 4
 
 
 class Pair(NamedTuple):
@@ -85,7 +56,9 @@ class Naming(NamedTuple):
     has_slash: bool = False
     """Whether a pair is written with a slash, which some central banks use for "per"."""
     is_derived: bool = False
-    """Whether it is a forward, a volatility or the like, and so not a spot rate."""
+    """Whether it is a forward, a volatility, a share or the like, and so not a spot rate."""
+    is_onshore: bool = False
+    """Whether it is CNY, which stands in for CNH only if the file has no CNH."""
     rest: str = ""
     """The text without those names."""
 
@@ -108,19 +81,20 @@ class Naming(NamedTuple):
 
 
 def merged(namings: Iterable[Naming]) -> Naming:
-    named = [naming for naming in namings if naming]
+    named = list(namings)
     return Naming(
         pairs=frozenset().union(*(naming.pairs for naming in named)),
         currencies=frozenset().union(*(naming.currencies for naming in named)),
         bases=frozenset().union(*(naming.bases for naming in named)),
         has_slash=any(naming.has_slash for naming in named),
         is_derived=any(naming.is_derived for naming in named),
+        is_onshore=any(naming.is_onshore for naming in named),
     )
 
 
 def code_of(text: str) -> str:
     code = text.strip().upper()
-    return _ALIASES.get(code, code)
+    return vocabulary.ALIASES.get(code, code)
 
 
 def parse_pair(text: str) -> Pair:
@@ -174,33 +148,41 @@ class _Scan:
         # A broker may add a letter or two to a symbol. A tenor after it makes it a forward or a volatility.
         suffix = r"(?:(v?\+?\d+[wmy]|on|tn|sn)|(?-i:[a-z]{1,2}))?"
         self._take(rf"(?<![a-z])(?:fx)?CCY( ?/ ?|[_ .:-]| - )?CCY{suffix}(?![a-z])", self._symbol)
-        self._take(
-            r"(?<![A-Za-z])(?:USD[/_-]?([A-Z]{3})|([A-Z]{3})[/_-]?USD)(?![A-Za-z])", self._rare_pair, 0
-        )
-        self._take(r"\b([A-Z]{3})(V?\+?\d+[WMY])?(=X\b|=(?!\s*\S)| (?i:Curncy))", self._ticker, 0)
+        self._take(r"(?<![A-Za-z])(?:USD[/_-]?([A-Z]{3})|([A-Z]{3})[/_-]?USD)(?![A-Za-z])", self._rare_pair)
+        self._take(r"\b([A-Z]{3})(V?\+?\d+[WMY][A-Z]*)?(=X\b|=(?!\s*\S)| (?i:Curncy))", self._ticker, 0)
 
     def _fred_series(self, match: re.Match[str]) -> str:
-        other = _FRED.get((match[1] or match[2]).upper())
+        other = vocabulary.FRED.get((match[1] or match[2]).upper())
         if other is None and not match[0].upper().startswith("DEX"):
             return match[0]
         other = other or "???"
         return self._pair(other, "USD") if match[1] else self._pair("USD", other)
 
     def _symbol(self, match: re.Match[str]) -> str:
-        if match[2] == " " and not match[0].isupper() and match[3].upper() in _ALSO_WORDS - set(self._wanted):
+        if (
+            match[2] == " "
+            and not match[0].isupper()
+            and match[3].upper() in vocabulary.ALSO_WORDS - set(self._wanted)
+        ):
             return match[0]
         self.has_slash |= "/" in (match[2] or "")
         self.is_derived |= bool(match[4])
         return self._pair(match[1], match[3])
 
     def _rare_pair(self, match: re.Match[str]) -> str:
-        is_pair = match[0] == match.string or (match[1] or match[2]) in _all_currencies()
+        other = (match[1] or match[2]).upper()
+        is_alone = match[0] == match.string and not other.startswith("FX")  # the RBA's FXRUSD is no pair
+        is_pair = (
+            (is_alone or other in _all_currencies())
+            if match[0].isupper()
+            else is_alone and other in _all_currencies()
+        )
         return self._pair(match[2] or "USD", match[1] or "USD") if is_pair else match[0]
 
     def _ticker(self, match: re.Match[str]) -> str:
         """Read Yahoo's MXN=X, Refinitiv's MXN= or Bloomberg's MXN Curncy, which leave the dollar out."""
         self.is_derived |= bool(match[2])
-        if match[1] in _QUOTED_IN_DOLLARS and match[3] != "=X":
+        if match[1] in vocabulary.QUOTED_IN_DOLLARS and match[3] != "=X":
             return self._pair(match[1], "USD")
         return self._pair("USD", match[1])
 
@@ -211,21 +193,36 @@ class _Scan:
         # Inside a longer code, such as SEKEURPMI, the order is its publisher's own.
         self._take(r"CCYCCY", lambda match: self._currency(match[1]) + self._currency(match[2]), 0)
         self._take(r"(?<![a-z{])CCY(?![a-z])", self._code_alone)
+        self._take(r"(?<![\w{])[A-Z]{3}(?= per )", self._rare_code, 0)
+
+    def _rare_code(self, match: re.Match[str]) -> str:
+        return self._currency(match[0]) if match[0] in _all_currencies() else match[0]
 
     def _code_alone(self, match: re.Match[str]) -> str:
-        is_word = not match[0].isupper() and match[0] != match.string and match[0].upper() in _ALSO_WORDS
+        is_word = (
+            not match[0].isupper() and match[0] != match.string and match[0].upper() in vocabulary.ALSO_WORDS
+        )
         return match[0] if is_word else self._currency(match[0])
 
     def currencies_by_name(self) -> None:
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", self.text)
-        self.text = _ECB.sub(" per {eur}", folded(spaced).replace("-", " ").replace("_", " "))
+        self.text = vocabulary.ECB.sub(" per {eur}", folded(spaced).replace("-", " ").replace("_", " "))
         if " " in self.text.strip() or not self.text.isascii():
-            names = currency_names(_TRADED)
+            names = currency_names(vocabulary.TRADED)
             self._take(_full_names(), lambda match: self._currency(*names[match[1] or match[2]]), 0)
-        choices = list(_SHORT_NAMES.values())
-        short_names = "|".join(f"({name})" for name in _SHORT_NAMES)
+        for name, by_country in vocabulary.SHARED_NAMES.items():
+            for start, code in by_country.items():
+                # Any dollar is the US dollar unless a country stands next to it.
+                gap = " " if "doll" in name else "[^{}]*?"
+                country = rf"(?:{start})\w*"
+                named = (
+                    rf"{country}{gap}(?<![a-z])(?:{name})(?![a-z])|(?<![a-z])(?:{name}) (?:de |of )?{country}"
+                )
+                self.text = re.sub(named, self._currency(code), self.text)
+        choices = list(vocabulary.SHORT_NAMES.values())
+        short_names = "|".join(f"({name})" for name in vocabulary.SHORT_NAMES)
         self._take(
-            rf"(?<![a-z])(?:{short_names})(?![a-z])",
+            rf"(?<![a-z])(?:{short_names})(?![a-z]| (?:merchant|capital|bank|partners|asset))",
             lambda match: self._currency(*choices[(match.lastindex or 1) - 1].split()),
             0,
         )
@@ -240,13 +237,13 @@ def _without_source(match: re.Match[str]) -> str:
 
 @cache
 def _code_pattern(wanted: Pair) -> str:
-    known = _TRADED | _COINS | _ALIASES.keys() | set(wanted)
+    known = vocabulary.TRADED | vocabulary.COINS | vocabulary.ALIASES.keys() | set(wanted)
     return "(" + "|".join(map(re.escape, sorted(known, key=lambda code: (-len(code), code)))) + ")"
 
 
 @cache
 def _full_names() -> str:
-    names = sorted(currency_names(_TRADED), key=lambda name: -len(name))
+    names = sorted(currency_names(vocabulary.TRADED), key=lambda name: -len(name))
     # Chinese, Japanese and Korean put no space around a name.
     spaced = "|".join(re.escape(name) for name in names if name[0] < "\u2e80")
     unspaced = "|".join(re.escape(name) for name in names if name[0] >= "\u2e80")
@@ -256,16 +253,33 @@ def _full_names() -> str:
 @lru_cache(maxsize=8192)
 def naming_in(text: str, wanted: Pair) -> Naming:
     """Return what a text names. `wanted` adds its own codes, and settles a word such as "peso"."""
-    scan = _Scan(text[:_MAX_CHARS], wanted)
+    text = text[:_MAX_CHARS]
+    scan = _Scan(text if text.islower() else _MINUTE_BARS.sub(" ", text), wanted)
     scan.pairs_by_code()
     scan.currencies_by_code()
     scan.currencies_by_name()
     rest = _FOUND.sub(" ", scan.text)
+    currencies = frozenset(map(code_of, _FOUND.findall(scan.text)))
+    is_something_else = not scan.pairs and _NOT_A_RATE.search(rest) is not None
     return Naming(
         pairs=frozenset(scan.pairs),
-        currencies=frozenset(map(code_of, _FOUND.findall(scan.text))),
+        currencies=currencies,
         bases=frozenset(code_of("".join(groups)) for groups in _BASE.findall(scan.text)),
         has_slash=scan.has_slash,
-        is_derived=scan.is_derived or (bool(_DERIVED.search(rest)) and "spot" not in rest),
+        is_derived=scan.is_derived or is_something_else or _is_derived(rest),
+        is_onshore="CNY" in text.upper() and "CNH" not in text.upper(),
         rest=rest,
     )
+
+
+def _is_derived(rest: str) -> bool:
+    """Return whether a text is the name of a forward or the like. A longer sentence may only mention one."""
+    is_short = len(re.findall(r"[^\W\d]{2,}", rest)) <= _MAX_WORDS_OF_A_NAME
+    return not _SPOT.search(rest) and bool(_TENOR.search(rest) or (is_short and _DERIVED.search(rest)))
+
+
+def label_naming(text: str, wanted: Pair) -> Naming:
+    """Return what a whole heading or label names. Unlike a title, it may name a currency by its country."""
+    naming = naming_in(text, wanted)
+    code = None if naming or len(text) < _SHORTEST_COUNTRY else countries().get(folded(text))
+    return naming if code is None else Naming(currencies=frozenset([code_of(code)]))

@@ -60,10 +60,13 @@ def weigh(own: Naming, place: str, title: Title, request: Request) -> Evidence:
     """Match a column's or a row's own name. The title completes a name that is not whole."""
     naming = own
     if not own.is_complete and title.naming:
+        # Of the pairs in a title, only those that the column could be of.
         pairs = frozenset(pair for pair in title.naming.pairs if own.currencies <= set(pair))
-        if pairs or not title.naming.pairs:
+        if pairs or title.naming.currencies:
             naming = merged([own, title.naming._replace(pairs=pairs)])
             place = f"{place}, with {title.place}," if own else title.place
+    elif title.naming.is_derived and not title.naming.pairs and not own.is_derived:
+        naming, place = own._replace(is_derived=True), title.place
     return Evidence(_match(naming, request), naming, place)
 
 
@@ -109,7 +112,7 @@ def way_out(
     advice = f"If the name is wrong, set quote to {request.pair}, and column to {column}"
     for naming in namings:
         if naming.is_derived:
-            return f"A forward or a volatility is not a spot rate. {advice}"
+            return f"It is named as a forward or something else that is not a spot rate. {advice}"
         named = {code for pair in naming.pairs for code in pair} or naming.currencies
         if dollar == "USD" and len(named) == 2 and currency in named and dollar not in named:
             [other] = named - {currency}

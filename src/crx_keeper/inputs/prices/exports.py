@@ -19,6 +19,7 @@ HISTDATA_TIME = re.compile(r"\d{8} \d{6,9}")
 _METATRADER_TIME = re.compile(r"\d{4}\.\d\d\.\d\d \d\d:\d\d(:00)?")
 _TICK_TIME = re.compile(r":\d\d[.,]\d+( ?\w+)?$| \d{9}$")
 _NEAR = 1.25
+_WIDEST_SPREAD = 0.005
 _SHARE_OF_TRUE_BARS = 0.9
 _DOLLARS_PER_EURO = levels.Span(0.8, 1.65)
 
@@ -60,6 +61,11 @@ def _are_bars(columns: Sequence[Column]) -> bool:
     return true_bars >= _SHARE_OF_TRUE_BARS * len(rows)
 
 
+def _are_bid_and_ask(columns: Sequence[Column]) -> bool:
+    spreads = [row[-1] / row[0] - 1 for row in _rows_of(columns)]
+    return bool(spreads) and min(spreads) > 0 and median(spreads) < _WIDEST_SPREAD
+
+
 def without_headings(block: Block) -> Choice | None:
     """Return the price of a table that has no header, or None if its form is not known."""
     numbers = [column for column in block.figures if column.kind == "number"]
@@ -72,7 +78,9 @@ def without_headings(block: Block) -> Choice | None:
     is_known_bar = HISTDATA_TIME.fullmatch(time) or _METATRADER_TIME.fullmatch(time)
     if _are_bars(numbers[:4]) or (is_known_bar and len(numbers) > 4 and _are_near(numbers[:4])):
         return Choice([numbers[3]], "plain", "the columns are a bar's open, high, low and close")
-    if _TICK_TIME.search(time) and 2 <= len(numbers) <= 4 and _are_near(numbers[:2]):
+    # A spreadsheet drops a tick's fraction of a second.
+    is_tick = _TICK_TIME.search(time) or (":" in time and _are_bid_and_ask(numbers[:2]))
+    if is_tick and 2 <= len(numbers) <= 4 and _are_near(numbers[:2]):
         return Choice(numbers[:2], "mid", "the rows are ticks, with a bid and an ask", zone="UTC")
     return None
 
@@ -96,6 +104,10 @@ def as_investing(figures: list[Column]) -> Choice | None:
     return Choice([close], "plain", "the columns are Investing.com's close, open, high, low and change")
 
 
+def is_all_ones(column: Column) -> bool:
+    return {price for [price] in _rows_of([column])} == {1}
+
+
 def is_per_euro(dollar: Column, currencies: dict[str, Column], title: Title) -> bool:
     """Return whether a table of currencies is known to give units for one euro, as the ECB's does.
 
@@ -104,7 +116,7 @@ def is_per_euro(dollar: Column, currencies: dict[str, Column], title: Title) -> 
     dollars = _rows_of([dollar])
     if not dollars or not _DOLLARS_PER_EURO.holds(median(price for [price] in dollars)):
         return False
-    if "EUR" in currencies and any(price != 1 for [price] in _rows_of([currencies["EUR"]])):
+    if "EUR" in currencies and not is_all_ones(currencies["EUR"]):
         return False
     votes = set()
     for code, column in currencies.items():

@@ -21,16 +21,20 @@ _WORDS = {
     "ask": "ask offer sell selling brief briefkurs venda venta vente vendita satis jual tts",
     "mid": "mid middle midpoint mittel mittelkurs medio ttm 仲値 中间价",
     "price": "price kurs precio preco prix prezzo fiyat harga цена 価格",
-    "rate": "rate spot fix fixing fxrate wechselkurs cotacao cotizacion cambio cours taux tasa taxa курс 汇率 환율",
-    "value": "value obsvalue wert valor valeur",
+    "spot": "spot",
+    "rate": "rate fix fixing fxrate wechselkurs cotacao cotizacion cambio cours taux tasa taxa курс 汇率 환율",
+    "value": "value obsvalue wert varde valor valeur",
     "adjusted": "adj adjusted",
     "other": "volume vol tickvol tickvolume volumen volym umsatz hacim hac объем 出来高 交易量 成交量 거래량 change chg "
     "var variacion variacao variation fark perubahan изм 変化率 涨跌幅 변동 % pct return returns spread flags flag count "
-    "id index year month week amount quantity qty mult decimals prev previous points pts fwd forward swap "
+    "refresh "
+    "id no nr amount quantity qty mult decimals prev previous prior points pts fwd forward swap "
     "volatility inverse parity paridade notional size interest yield",
-    "time": "date dates datetime time timestamp day period utc gmt datum zeit fecha hora data dia heure tarih tanggal "
+    "period": "index year month week",
+    "filler": "px fx exchange obs observation daily reference ref market official interbank end of the de da tipo x",
+    "time": "hour date dates datetime time timestamp day period utc gmt datum zeit fecha hora data dia heure tarih tanggal "
     "дата 日付 日時 年月日 日期 时间 날짜 일자",
-    "other date": "settlement settle maturity expiry delivery updated update published loaded created",
+    "other date": "settlement settle maturity expiry delivery updated update published loaded created report valuta",
     "label": "pair symbol ticker instrument currency ccy ccypair currencypair security ric waehrung wahrung moneda "
     "moeda devise",
     "base": "base from source denom denominator",
@@ -38,13 +42,14 @@ _WORDS = {
     "tenor": "tenor term",
 }
 _KINDS = {folded(word): kind for kind, words in _WORDS.items() for word in words.split()}
-_TENOR = re.compile(r"\d+[wmy]")
+_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 # Headings that run their words together, such as PXLAST and bidclose.
 _JOINED = re.compile(
     r"(px|adj|bid|ask|mid|clos(?:e|ing)|last|open|high|low|spot|exchange|value|trade|observation)"
     r"(last|close|open|high|low|bid|ask|price|rate|date|time|volume)"
 )
-_PRICE_KINDS = ("close", "price", "mid", "rate", "value")
+_PRICE_KINDS = ("close", "price", "mid", "spot", "rate", "value")
+WHEN = frozenset(["time", "other date", "period"])
 _BAR_KINDS = frozenset(["open", "high", "low"])
 _SIDES = frozenset(["bid", "ask"])
 
@@ -53,6 +58,8 @@ class Heading(NamedTuple):
     """The kinds of the known words in a heading."""
 
     kinds: frozenset[str] = frozenset()
+    is_qualified: bool = False
+    """Whether it has other words too. `Budget rate` and `Gold price` may well not be the pair's price."""
 
     def __bool__(self) -> bool:
         return bool(self.kinds)
@@ -65,11 +72,13 @@ class Heading(NamedTuple):
     @property
     def is_other_date(self) -> bool:
         """Whether it heads a date that is not when the price was seen, such as a value date."""
-        return "other date" in self.kinds or {"value", "time"} <= self.kinds
+        return "other date" in self.kinds or (
+            "time" in self.kinds and bool(self.kinds & {"value", "spot", "other"})
+        )
 
     @property
     def is_no_price(self) -> bool:
-        return "other" in self.kinds or (bool(self.kinds) and self.kinds <= {"time", "other date"})
+        return "other" in self.kinds or (bool(self.kinds) and self.kinds <= WHEN)
 
     @property
     def is_part_of_bar(self) -> bool:
@@ -92,17 +101,23 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=8192)
 def heading_in(text: str) -> Heading:
     spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])).replace("de change", "")
-    words = re.findall(r"\d+[wmy]\b|[^\W\d_]+|%", _JOINED.sub(r"\1 \2", spaced))
+    words = re.findall(r"[^\W\d_]+|%", _JOINED.sub(r"\1 \2", spaced))
     if len(words) > _MAX_WORDS:
-        return Heading()
-    kinds = ("other" if _TENOR.fullmatch(word) else _KINDS.get(word) for word in words)
-    return Heading(frozenset(filter(None, kinds)))
+        ends = frozenset(_KINDS.get(word, "") for word in (words[0], words[-1]))
+        return Heading(ends & {*_SIDES, "close", "adjusted"}, is_qualified=True)
+    kinds = [_KINDS.get(word) or _LETTERS.get(word) for word in words]
+    if None in kinds:
+        kinds = [_KINDS.get(word) for word in words]
+    return Heading(
+        frozenset(filter(None, kinds)) - {"filler"}, is_qualified=None in kinds or "period" in kinds
+    )
 
 
 def zone_in(heading: str) -> str | None:
     """Return the time zone that a heading such as `Time (UTC+2)` or `Gmt time` states."""
-    if match := re.search(r"(?:utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?(?![a-su-z])", heading.lower()):
-        return f"UTC{match[1] or ''}"
+    text = heading.lower().replace("\u2212", "-").replace("\u2013", "-")
+    if match := re.search(r"(?:utc|gmt) ?(?:([+-]) ?(\d\d?(?::?\d\d)?))?(?![a-su-z])", text):
+        return "UTC" + "".join(match.groups(""))
     for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_/]+|\b[CEW]ET\b", heading):
         if name in available_timezones():
             return str(name)

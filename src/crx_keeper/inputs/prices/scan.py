@@ -17,7 +17,6 @@ from crx_keeper.inputs.prices.evidence import (
     Match,
     NotThere,
     Request,
-    Title,
     listed,
     unknown_base,
     way_out,
@@ -25,17 +24,16 @@ from crx_keeper.inputs.prices.evidence import (
 )
 from crx_keeper.inputs.prices.exports import Choice
 from crx_keeper.inputs.prices.headings import heading_in
-from crx_keeper.inputs.prices.labels import weigh_labels
+from crx_keeper.inputs.prices.labels import Labels
 from crx_keeper.inputs.prices.options import ReadOptions
-from crx_keeper.inputs.prices.parts import cells_in, parts_of
+from crx_keeper.inputs.prices.parts import parts_of
 from crx_keeper.inputs.prices.titles import title_in, with_names
-from crx_keeper.inputs.sheet import Chunk, Row, SheetStream, plain_name
+from crx_keeper.inputs.sheet import Chunk, Row, SheetStream
 
 MAX_TABLES = 2000
-MAX_LABELS = 20_000
 
 
-@dataclass
+@dataclass(eq=False)
 class Rows:
     """The rows that match the pair in one way, and where the first of them are."""
 
@@ -45,13 +43,13 @@ class Rows:
     evidence: Evidence
     label: str
     line: int
+    count: int = 0
 
 
 class _Table(NamedTuple):
     block: Block
     found: Found
-    title: Title
-    labels: dict[tuple[str, ...], Evidence]
+    labels: Labels
 
     def looks_like_data(self, row: Row) -> bool:
         has_price = any(is_number(row.cell(column.index)) for column in self.found.choice.columns)
@@ -75,7 +73,7 @@ class Scan:
         self._head: list[Row] = []
         self._table: _Table | None = None
         self._tables = 0
-        self._rows: dict[Match, Rows] = {}
+        self._rows: dict[tuple[bool, Match], Rows] = {}
         self._refusals: list[InputError] = []
         self._other_labels: dict[str, Naming] = {}
 
@@ -88,7 +86,9 @@ class Scan:
             if not self._tables or self._starts_table(undated):
                 self._start_table(undated, dated)
             if self._table is not None:
-                yield from self._split(self._table, dated)
+                for rows, chunk in self._split(self._table, dated):
+                    rows.count += len(chunk.rows)
+                    yield rows, chunk
 
     def _starts_table(self, undated: list[Row]) -> bool:
         """Return whether rows in the middle of the data are a new header. Raise if they are bad data."""
@@ -100,7 +100,7 @@ class Scan:
             if self._table and self._table.looks_like_data(row):
                 raise self._table.not_a_date(row)
         header = heading_row(undated)
-        if title_in(new, self._request.pair).naming or (header and any(map(heading_in, header.cells))):
+        if title_in(new, self._request.pair).place or (header and any(map(heading_in, header.cells))):
             return True
         if self._table:
             raise self._table.not_a_date(new[0])
@@ -123,7 +123,10 @@ class Scan:
         except NotThere as refusal:
             self._refusals.append(refusal)
             return
-        self._table = _Table(table.block_of(found.choice.columns[0]), found, found.choice.title or title, {})
+        block = table.block_of(found.choice.columns[0])
+        own = found.evidence.naming if found.choice.how == "ratio" else found.choice.columns[0].naming
+        labels = Labels(block, found.evidence, own, found.choice.title or title, self._request, found.label)
+        self._table = _Table(block, found, labels)
         for row in undated:
             is_under_header = table.header is None or row.line > table.header.line
             starts_with_digit = row.cell(self._table.block.date.index)[:1].isdigit()
@@ -146,58 +149,25 @@ class Scan:
         return undated
 
     def _split(self, table: _Table, chunk: Chunk) -> Iterator[tuple[Rows, Chunk]]:
-        block, (_, evidence, label) = table.block, table.found
-        columns = block.labels if label is None else block.texts
-        if not columns:
-            yield self._rows_for(table, evidence, "", chunk.lines[0]), chunk
+        if not table.labels.columns:
+            yield self._rows_for(table, table.found.evidence, "", chunk.lines[0]), chunk
             return
-        indexes = defaultdict(list)
-        for index, texts in enumerate(
-            zip(*(cells_in(chunk.rows, each.index) for each in columns), strict=True)
-        ):
-            indexes[texts].append(index)
-        by_match: dict[Match, list[int]] = defaultdict(list)
-        for texts, rows in indexes.items():
-            if not any(texts) and not any(cells_in([chunk.rows[row] for row in rows], block.date.index)):
-                continue
-            evidence = self._weigh(table, texts)
-            name = " ".join(filter(None, texts))
+        taken: dict[Rows, list[int]] = defaultdict(list)
+        for name, evidence, indexes in table.labels.groups(chunk):
             if evidence.match == Match.OTHER:
                 self._other_labels[name] = evidence.naming
             else:
-                self._rows_for(table, evidence, name, chunk.lines[rows[0]])
-                by_match[evidence.match] += rows
-        for match, rows in by_match.items():
-            rows.sort()
-            yield (
-                self._rows[match],
-                Chunk([chunk.lines[row] for row in rows], [chunk.rows[row] for row in rows]),
-            )
-
-    def _weigh(self, table: _Table, texts: tuple[str, ...]) -> Evidence:
-        if texts in table.labels:
-            return table.labels[texts]
-        if len(table.labels) >= MAX_LABELS:
-            raise InputError(f"its rows have more than the limit of {MAX_LABELS:,} different labels")
-        request, (choice, evidence, label) = self._request, table.found
-        by_column = dict(zip(table.block.labels if label is None else table.block.texts, texts, strict=True))
-        if table.block.labels:
-            labels = tuple(by_column[column] for column in table.block.labels)
-            evidence = weigh_labels(table.block, labels, choice.columns[0].naming, table.title, request)
-        if label is not None and plain_name(label) not in map(plain_name, [*texts, " ".join(texts)]):
-            evidence = evidence._replace(match=Match.OTHER)
-        elif label is not None and (request.is_stated or not evidence.naming):
-            evidence = evidence._replace(match=Match.UNNAMED)
-        table.labels[texts] = evidence
-        return evidence
+                taken[self._rows_for(table, evidence, name, chunk.lines[indexes[0]])] += indexes
+        for rows, indexes in taken.items():
+            indexes.sort()
+            yield rows, Chunk([chunk.lines[each] for each in indexes], [chunk.rows[each] for each in indexes])
 
     def _rows_for(self, table: _Table, evidence: Evidence, label: str, line: int) -> Rows:
-        if evidence.match not in self._rows:
+        rank = (evidence.naming.is_onshore, evidence.match)
+        if rank not in self._rows:
             collector = Collector(self._options, self._stream.delimiter)
-            self._rows[evidence.match] = Rows(
-                collector, table.block, table.found.choice, evidence, label, line
-            )
-        rows = self._rows[evidence.match]
+            self._rows[rank] = Rows(collector, table.block, table.found.choice, evidence, label, line)
+        rows = self._rows[rank]
         rows.block, rows.choice = table.block, table.found.choice
         return rows
 
@@ -224,7 +194,7 @@ class Scan:
         request = self._request
         if not self._rows:
             raise self._nothing_found()
-        best, *others = (self._rows[match] for match in sorted(self._rows))
+        best, *others = (self._rows[rank] for rank in sorted(self._rows))
         has_several = bool(others or self._refusals or self._other_labels) and request.column is None
         for rows in (best, *others):
             match = rows.evidence.match
@@ -243,7 +213,15 @@ class Scan:
                     "name the pair in each table or row"
                 )
         for rows in others:
-            self.warnings.append(f"the rows of {rows.evidence.naming} are left out, from line {rows.line}")
+            is_part_of_it = rows.count != best.count and not rows.evidence.naming.is_onshore
+            if is_part_of_it and rows.evidence.match <= Match.CURRENCY:
+                raise InputError(
+                    f"lines {best.line} and {rows.line} name the pair in two ways, {best.label or best.evidence.naming} "
+                    f"and {rows.label or rows.evidence.naming}: name it in one, or set column to the one to read"
+                )
+            self.warnings.append(
+                f"the rows of {rows.label or rows.evidence.naming} are left out, from line {rows.line}"
+            )
         return best
 
     def _nothing_found(self) -> InputError:

@@ -13,6 +13,7 @@ from crx_keeper.inputs.prices.checks import is_inverse
 from crx_keeper.inputs.prices.cleaning import without_repeats
 from crx_keeper.inputs.prices.currencies import parse_pair
 from crx_keeper.inputs.prices.evidence import Match, NotThere, Request, listed
+from crx_keeper.inputs.prices.labels import other_series_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.scan import Scan
 from crx_keeper.inputs.prices.series import Series
@@ -141,7 +142,7 @@ def _collect(scan: Scan, request: Request, options: ReadOptions) -> Leg:
     for rows, chunk in scan.taken():
         rows.collector.add(chunk, rows.block, rows.choice)
     rows = scan.best()
-    series = without_repeats(rows.collector.series(), options.repeated)
+    series = without_repeats(rows.collector.series(), options.repeated, other_series_in(rows.block))
     if not len(series):
         raise NotThere(f"it has no price of {request.pair} in {rows.choice.columns[0]}")
     if options.per != 1:
