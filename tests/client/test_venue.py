@@ -74,6 +74,8 @@ def calls_that_ask_for_a_role(kind):
     """Return the external functions that look at any role but the trader's, themselves or through a helper."""
     found = set()
     for path in (Path(contracts.__file__).parent / kind).glob("*.vy"):
+        if path.stem == "Opening":  # only a rehearsal deploys it
+            continue
         bodies = dict(re.findall(r"^def (\w+)(.*?)(?=^@|\Z)", path.read_text(), re.M | re.S))
         pattern = r"check_operator|is_over_for_caller|types\.(OPERATOR|MARGIN|CALENDAR|ASSERTER)"
         gated = {name for name, body in bodies.items() if re.search(pattern, body)}

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.grid import Cells, Grid
 
 CHUNK_ROWS = 20_000
-Rows = tuple[Sequence[int], list[list[str]]]
+Rows = tuple[Sequence[int], Cells]
 """Line numbers, and the cells of the row on each."""
 
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -81,6 +82,10 @@ class Splitter:
     def __iter__(self) -> Iterator[Rows]:
         while self._pending or self._refill():
             lines, self._pending = self._pending[:CHUNK_ROWS], self._pending[CHUNK_ROWS:]
+            if grid := self._as_grid(lines):
+                self._lines_read += len(lines)
+                yield range(self._lines_read - len(lines) + 1, self._lines_read + 1), grid
+                continue
             numbers, rows = self._split(lines)
             if not all(map(any, rows)):
                 numbers = [number for number, row in zip(numbers, rows, strict=True) if any(row)]
@@ -91,8 +96,26 @@ class Splitter:
         self._pending = next(self._blocks, [])
         return bool(self._pending)
 
+    def _as_grid(self, lines: list[str]) -> Grid | None:
+        """Split lines that are all alike, as most of a long file is: no comment, no blank row, and plain quotes."""
+        text = "\n".join(lines)
+        if self.delimiter == " " or "#" in text or "`" in text:
+            return None
+        separator = self.delimiter
+        if '"' in text:
+            separator = f'"{separator}"'
+            if len(text) < 2 or text[0] + text[-1] != '""':
+                return None
+            inner = text[1:-1].replace('"\n"', "\n")
+            has_all_ends = len(inner) == len(text) - 2 * len(lines)
+            if not has_all_ends or inner.count('"') != 2 * inner.count(separator):
+                return None
+            lines = inner.split("\n")
+        grid = Grid.split(lines, separator, _cleaned)
+        return grid if grid and all(grid.column(0)) else None
+
     def _split(self, lines: list[str]) -> Rows:
-        """Split the lines the fastest way that is right for them. Most of a long file needs no cleaning."""
+        """Split lines of any kind, the fastest way that is right for them."""
         delimiter = self.delimiter
         text = delimiter.join(["", *lines, ""])
         rows: list[list[str]] | None
@@ -159,6 +182,11 @@ class Splitter:
     def _cells_of_comment(self, line: str) -> list[str]:
         rows = self._one_row_a_line([line]) or [line.split(self.delimiter)]
         return list(map(clean, rows[0]))
+
+
+def _cleaned(cells: list[str]) -> list[str]:
+    text = "".join(cells)
+    return list(map(clean if "'" in text or "=" in text else str.strip, cells))
 
 
 def _needs_cleaning(text: str, delimiter: str) -> bool:

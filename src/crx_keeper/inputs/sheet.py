@@ -11,6 +11,7 @@ from typing import NamedTuple
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.delimited import Rows, Splitter, looks_like_data
 from crx_keeper.inputs.files import is_regular_file
+from crx_keeper.inputs.grid import Cells
 from crx_keeper.inputs.text_blocks import text_blocks
 from crx_keeper.inputs.unpack import Packed, SeveralFiles, unpack
 
@@ -42,7 +43,7 @@ class Chunk(NamedTuple):
     """Some of a file's rows, without comments and blank rows. They may differ in length."""
 
     lines: Sequence[int]
-    rows: list[list[str]]
+    rows: Cells
 
 
 class SheetStream:

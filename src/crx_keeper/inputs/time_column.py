@@ -1,6 +1,5 @@
 """Parses a column of dates and times of any length. The order of day and month is decided from all of it."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal, NamedTuple
@@ -13,10 +12,10 @@ from crx_keeper.errors import InputError
 from crx_keeper.inputs.time_formats import (
     NEW_YORK,
     TimeFormat,
+    by_shape,
     format_of,
     is_count_shape,
     is_counted_time,
-    shapes_of,
 )
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -69,18 +68,11 @@ class TimeColumn:
     def add(self, lines: Sequence[int], texts: Sequence[str]) -> None:
         if not texts:
             return
-        plain, shapes = shapes_of(texts)
         rows = np.zeros(len(texts), _ROW)
-        if len(set(shapes)) == 1:
-            rows = _parse(shapes[0], plain)
-        else:
-            by_shape = defaultdict(list)
-            for index, shape in enumerate(shapes):
-                by_shape[shape].append(index)
-            for shape, indexes in by_shape.items():
-                rows[indexes] = _parse(shape, [plain[index] for index in indexes])
+        for shape, (indexes, text) in by_shape(texts).items():
+            rows[_as_array(indexes)] = _parse(shape, text, len(indexes))
         self._rows.append(rows)
-        self._lines.append(np.array(lines, np.int64))
+        self._lines.append(_as_array(lines))
         self._texts.append("\0".join(texts))  # only for messages, so it is kept small
         if not rows["is_valid"].all():
             self._check(np.concatenate(self._rows)["is_valid"])
@@ -190,14 +182,20 @@ def _may_start_with_year(rows: NDArray[np.void]) -> bool:
     return counts["year"] > max(counts["day"], 1) and counts["year"] > counts["month"]
 
 
-def _parse(shape: str, texts: list[str]) -> NDArray[np.void]:
-    """Parse texts that all have one shape."""
-    rows = np.zeros(len(texts), _ROW)
-    is_count = is_count_shape(shape) and is_counted_time(texts[0]) and not _is_compact_minute(texts[0])
-    if is_count:
-        _read_counts(rows, texts)
+def _as_array(numbers: Sequence[int]) -> Integers:
+    if isinstance(numbers, range):
+        return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
+    return np.array(numbers, np.int64)
+
+
+def _parse(shape: str, text: str, count: int) -> NDArray[np.void]:
+    """Parse some texts that all have one shape. A zero byte follows each."""
+    rows = np.zeros(count, _ROW)
+    first = text[: len(shape)]
+    if is_count_shape(shape) and is_counted_time(first) and not _is_compact_minute(first):
+        _read_counts(rows, text[:-1].split("\0"))
     elif found := format_of(shape):
-        digits = np.frombuffer("".join(texts).encode("utf-32-le"), np.int32).reshape(len(texts), -1)
+        digits = np.frombuffer(text.encode("ascii", "replace"), np.uint8).reshape(count, -1)
         fields = {name: _numbers(digits[:, start:end]) for name, (start, end) in found.spans.items()}
         _read_dates(rows, found, fields)
         _read_clocks(rows, found, fields)
@@ -209,7 +207,7 @@ def _is_compact_minute(text: str) -> bool:
     return len(text) == 12 and text.startswith(("19", "20")) and text.isdigit()
 
 
-def _numbers(characters: NDArray[np.int32]) -> Integers:
+def _numbers(characters: NDArray[np.uint8]) -> Integers:
     """Return the number that each row of characters spells."""
     powers = 10 ** np.arange(min(characters.shape[1], 9))[::-1]
     return np.asarray((characters[:, : len(powers)] - ord("0")) @ powers, np.int64)

@@ -4,6 +4,7 @@ A column has few shapes however long it is, so each is matched once.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -52,10 +53,27 @@ class TimeFormat(NamedTuple):
     has_dots: bool
 
 
-def shapes_of(texts: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Return the texts folded, and the shape of each."""
-    joined = folded("\0".join(texts))
-    return joined.split("\0"), joined.translate(_TO_SHAPE).split("\0")
+class Alike(NamedTuple):
+    """The texts of a column that have one shape."""
+
+    indexes: Sequence[int]
+    text: str
+    """All of them, folded, each followed by a zero byte."""
+
+
+def by_shape(texts: Sequence[str]) -> dict[str, Alike]:
+    joined = folded("\0".join(texts)) + "\0"
+    shapes = joined.translate(_TO_SHAPE)
+    first = shapes[: shapes.index("\0") + 1]
+    if len(shapes) == len(first) * len(texts) and shapes == first * len(texts):
+        return {first[:-1]: Alike(range(len(texts)), joined)}
+    indexes = defaultdict(list)
+    for index, shape in enumerate(shapes[:-1].split("\0")):
+        indexes[shape].append(index)
+    plain = joined.split("\0")
+    return {
+        shape: Alike(rows, "\0".join([plain[row] for row in rows]) + "\0") for shape, rows in indexes.items()
+    }
 
 
 @lru_cache(maxsize=4096)

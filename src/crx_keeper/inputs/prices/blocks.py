@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from crx_keeper.inputs.grid import Cells
 from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
 from crx_keeper.inputs.prices.currencies import Pair, label_naming, merged, naming_in
 from crx_keeper.inputs.prices.headings import WHEN, Heading, heading_in
@@ -44,7 +45,7 @@ class Table:
         return next(block for block in self.blocks if column in block.figures)
 
 
-def table_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> Table:
+def table_of(head: Sequence[Row], rows: Cells, wanted: Pair) -> Table:
     """Describe a table, from the rows above its data and some of its data."""
     # Bloomberg's source BGN is not the Bulgarian lev.
     head = [row for row in head if plain_name(row.cell(0)) != "pricingsource"]

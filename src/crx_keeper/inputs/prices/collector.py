@@ -9,19 +9,19 @@ import numpy as np
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
+from crx_keeper.inputs.grid import cells_in
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
 from crx_keeper.inputs.prices.headings import zone_in
 from crx_keeper.inputs.prices.options import ReadOptions
-from crx_keeper.inputs.prices.parts import cells_in
 from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
 from crx_keeper.inputs.sheet import Chunk
 from crx_keeper.inputs.time_column import TimeColumn
 
-# Prices that are above zero, in range and already in plain notation, each followed by a zero byte.
-_PLAIN_PRICES = re.compile(
-    r"(?:[1-9]\d{0,8}\.\d{1,18}\0|[1-9]\d{0,8}\0|0\.(?!0{9})(?=0*[1-9])\d{1,18}\0)*", re.ASCII
-)
+# A price that is above zero, in range and in plain notation needs no parsing.
+_PLAIN_PRICE = re.compile(r"[1-9]\d{0,8}\.\d{1,18}|[1-9]\d{0,8}|0\.(?!0{9})(?=0*[1-9])\d{1,18}", re.ASCII)
+_PLAIN_PRICES = re.compile(rf"(?:(?:{_PLAIN_PRICE.pattern})\0)*", re.ASCII)
+_SWAP_MARKS = str.maketrans(".,", ",.")
 _MAX_SHORT_CHARS = 19
 """The mid of two plain prices that are shorter than this needs no check and no rounding."""
 _MIDNIGHT = re.compile(r" 00:00(:00)?$")
@@ -96,27 +96,31 @@ class Collector:
         """Return each row's price in plain notation, or an empty text if it has none."""
         plain = [self._as_plain(column) for column in figures]
         first, last = plain[0], plain[-1]
-        if how == "plain" and first is not None:
-            return first
-        if how == "mid" and first and last and max(map(len, first + last)) < _MAX_SHORT_CHARS:
-            return [
-                f"{(bid + ask) / 2:f}"
-                for bid, ask in zip(map(Decimal, first), map(Decimal, last), strict=True)
+        if how == "plain":
+            prices = list(first)
+        elif how == "mid" and max(map(len, first + last)) < _MAX_SHORT_CHARS:
+            prices = [
+                bid and ask and f"{(Decimal(bid) + Decimal(ask)) / 2:f}"
+                for bid, ask in zip(first, last, strict=True)
             ]
-        numbers = [
-            self._numbers(lines, column) if texts is None else list(map(Decimal, texts))
-            for column, texts in zip(figures, plain, strict=True)
-        ]
-        return [self._price(*row, how) for row in zip(lines, numbers[0], numbers[-1], strict=True)]
+        else:
+            prices = [""] * len(lines)
+        rest = [] if all(prices) else [index for index, price in enumerate(prices) if not price]
+        rest_lines = [lines[index] for index in rest]
+        numbers = [self._numbers(rest_lines, [column[index] for index in rest]) for column in figures]
+        for index, top, bottom in zip(rest, numbers[0], numbers[-1], strict=True):
+            prices[index] = self._price(lines[index], top, bottom, how)
+        return prices
 
-    def _as_plain(self, texts: list[str]) -> list[str] | None:
-        """Return a column as it is if every cell is a plain price, which takes one search and no parsing."""
+    def _as_plain(self, texts: list[str]) -> list[str]:
+        """Return each cell that is a plain price already, with a point, and a blank for any other."""
         joined = "\0".join(texts) + "\0"
         if self._mark == "comma":
-            if "." in joined:
-                return None
-            joined = joined.replace(",", ".")
-        return joined.split("\0")[:-1] if _PLAIN_PRICES.fullmatch(joined) else None
+            joined = joined.translate(_SWAP_MARKS)
+            texts = joined[:-1].split("\0")
+        if _PLAIN_PRICES.fullmatch(joined):
+            return texts
+        return [text if _PLAIN_PRICE.fullmatch(text) else "" for text in texts]
 
     def _numbers(self, lines: Sequence[int], texts: list[str]) -> Sequence[Decimal | None]:
         """Return each cell's number, or None if it is missing. Prices repeat, so each text is parsed once."""

@@ -10,9 +10,9 @@ from typing import Literal
 from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import instants_in, is_counted_time, is_instant, is_missing, is_number
+from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.currencies import Naming, Pair, label_naming
 from crx_keeper.inputs.prices.headings import Heading, heading_in
-from crx_keeper.inputs.prices.parts import cells_in
 from crx_keeper.inputs.sheet import Row
 
 Kind = Literal["date", "count", "clock", "number", "text", "empty"]
@@ -71,9 +71,9 @@ def heading_row(head: Sequence[Row]) -> Row | None:
     return best
 
 
-def columns_of(head: Sequence[Row], rows: list[list[str]], wanted: Pair) -> list[Column]:
+def columns_of(head: Sequence[Row], rows: Cells, wanted: Pair) -> list[Column]:
     """Return a table's columns, each with its kind."""
-    sample = rows[:_SAMPLE_ROWS] + rows[_SAMPLE_ROWS :: max(1, len(rows) // _SAMPLE_ROWS)]
+    sample = [*rows[:_SAMPLE_ROWS], *rows[_SAMPLE_ROWS :: max(1, len(rows) // _SAMPLE_ROWS)]]
     header = heading_row(head) or Row(0, [])
     columns = []
     for index in range(max(len(header.cells), *map(len, sample))):

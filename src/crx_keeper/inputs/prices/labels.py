@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.grid import cells_in, rows_at
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.currencies import Naming, label_naming, merged
 from crx_keeper.inputs.prices.evidence import Evidence, Match, Request, Title, listed, weigh
 from crx_keeper.inputs.prices.headings import heading_in
-from crx_keeper.inputs.prices.parts import cells_in
 from crx_keeper.inputs.sheet import Chunk, plain_name
 
 MAX_LABELS = 20_000
@@ -48,7 +48,7 @@ class Labels:
             indexes[texts].append(index)
         for texts, rows in indexes.items():
             # Under a block that has ended, the rows are blank.
-            if any(texts) or any(cells_in([chunk.rows[row] for row in rows], self._block.date.index)):
+            if any(texts) or any(cells_in(rows_at(chunk.rows, rows), self._block.date.index)):
                 if texts not in self._known:
                     self._known[texts] = self._weigh(texts)
                 yield Labelled(*self._known[texts], rows)

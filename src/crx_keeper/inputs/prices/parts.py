@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import is_counted_time, is_instant, is_missing, is_number
+from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.sheet import Chunk, Row
-from crx_keeper.inputs.time_formats import format_of, is_count_shape, shapes_of
+from crx_keeper.inputs.time_formats import by_shape, format_of, is_count_shape
 
 MAX_UNDATED_ROWS = 1000
 _MAX_DATED_TITLES = 2
@@ -18,13 +19,6 @@ class Part(NamedTuple):
 
     undated: list[Row]
     dated: Chunk
-
-
-def cells_in(rows: list[list[str]], column: int) -> list[str]:
-    try:
-        return [row[column] for row in rows]
-    except IndexError:
-        return [row[column] if column < len(row) else "" for row in rows]
 
 
 def _time_index(cells: list[str], may_be_counted: bool) -> int | None:
@@ -51,7 +45,7 @@ def _is_header(cells: list[str]) -> bool:
     )
 
 
-def _count_titles(rows: list[list[str]]) -> int:
+def _count_titles(rows: Cells) -> int:
     """Return how many rows stand above the header. One such as `Printed,2024-03-15,page,1` is not data."""
     dated = 0
     for index, cells in enumerate(rows[:MAX_UNDATED_ROWS]):
@@ -70,14 +64,18 @@ class _Splitter:
         self._column: int | None = None
         self._is_counted = True
 
-    def _unlike_the_last(self, rows: list[list[str]]) -> list[int]:
+    def _unlike_the_last(self, rows: Cells) -> list[int]:
         if self._column is None:
             return list(range(len(rows)))
-        _, shapes = shapes_of(cells_in(rows, self._column))
-        odd = {shape for shape in set(shapes) if not (format_of(shape) or is_count_shape(shape))}
-        return [index for index, shape in enumerate(shapes) if shape in odd] if odd else []
+        groups = by_shape(cells_in(rows, self._column))
+        odd = (
+            group.indexes
+            for shape, group in groups.items()
+            if not (format_of(shape) or is_count_shape(shape))
+        )
+        return sorted(index for indexes in odd for index in indexes)
 
-    def undated(self, rows: list[list[str]], titles: int) -> list[int]:
+    def undated(self, rows: Cells, titles: int) -> list[int]:
         """Return the index of each row that is not data. The first `titles` rows are known not to be."""
         if self._column is None:
             for cells in rows[titles : titles + MAX_UNDATED_ROWS]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import is_number
+from crx_keeper.inputs.grid import rows_at
 from crx_keeper.inputs.prices.blocks import Block, table_of
 from crx_keeper.inputs.prices.choice import Found, choose
 from crx_keeper.inputs.prices.collector import Collector
@@ -160,7 +161,7 @@ class Scan:
                 taken[self._rows_for(table, evidence, name, chunk.lines[indexes[0]])] += indexes
         for rows, indexes in taken.items():
             indexes.sort()
-            yield rows, Chunk([chunk.lines[each] for each in indexes], [chunk.rows[each] for each in indexes])
+            yield rows, Chunk([chunk.lines[each] for each in indexes], rows_at(chunk.rows, indexes))
 
     def _rows_for(self, table: _Table, evidence: Evidence, label: str, line: int) -> Rows:
         rank = (evidence.naming.is_onshore, evidence.match)
