@@ -11,6 +11,7 @@ from crx_keeper.cli import app
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.price_file import ReadOptions, read_history
 from crx_keeper.inputs.progress import watched_by
+from crx_keeper.sandbox.registry import script_of
 
 SAMPLES = Path(__file__).parents[1] / "inputs" / "prices" / "samples"
 CASES = json.loads((SAMPLES / "cases.json").read_text())
@@ -96,3 +97,14 @@ def test_a_scenarios_error_names_keys_and_not_flags(scenario):
     scenario.write_text(SCENARIO.replace(', cross = "EUR", cross_file = "euro.csv"', ""))
     with pytest.raises(InputError, match="set cross to EUR, and cross_file to a file of EUR/USD"):
         run("book", scenario)
+
+
+@pytest.mark.parametrize("market", ["BTC", "BTC-PERP", "BTCUSD", "BTC/USD"])
+def test_a_market_is_matched_by_its_coin(tmp_path, market):
+    (tmp_path / "BTC-USD.csv").write_text("Date,Close\n2024-03-13,73000\n")
+    (tmp_path / "scenario.toml").write_text(
+        f"start = 2024-03-13T17:00:00Z\nend = 2024-03-13T18:00:00Z\nvenue.kind = 'perp'\n"
+        f"market = [{{ name = '{market}' }}]\nprices.'{market}' = 'BTC-USD.csv'"
+    )
+    [note] = script_of(tmp_path / "scenario.toml").scenario.notes
+    assert note.endswith("the file's name 'BTC-USD.csv' names BTC/USD")

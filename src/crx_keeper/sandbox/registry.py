@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar, cast
 
 from crx_keeper.fleet.config.schema import Kind
+from crx_keeper.memory import building
 from crx_keeper.sandbox.fx import stress_book as fx_book
 from crx_keeper.sandbox.fx.replay import FxScript
 from crx_keeper.sandbox.fx.scenario import reader as fx_reader
@@ -20,7 +21,6 @@ from crx_keeper.sandbox.perp.scenario import reader as perp_reader
 from crx_keeper.sandbox.perp.stress_subject import PerpSubject
 from crx_keeper.sandbox.perp.traffic import PerpTraffic
 from crx_keeper.sandbox.perp.workload import PerpWorkload
-from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.runner import ScenarioEvent, Script
 from crx_keeper.sandbox.replay.scenario_file import kind_of, parse_scenario
 from crx_keeper.sandbox.stress.books import LiveBook, read_live

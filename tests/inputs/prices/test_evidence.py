@@ -86,6 +86,7 @@ READ = {
     "a firm named like a currency": "Rand Merchant Bank|Date,Close|2024-03-13,16|2024-03-14,20",
     "a title that mentions forwards": "USD/MXN fixings for the forward book|Date,Rate|2024-03-13,16|2024-03-14,20",
     "ticks that a spreadsheet saved": "3/13/2024 16:00,15.99,16.01,1,2|3/14/2024 16:00,19.99,20.01,1,2",
+    "a column with no heading": "Date,Close,|2024-03-13,16.0,17.5|2024-03-14,20.0,17.5",
     "letters for a bar": "time,o,h,l,c|2024-03-13,17,18,15,16|2024-03-14,17,21,15,20",
     "the ECB's table": "Date,USD,MXN|2024-03-13,1.1,17.6|2024-03-14,1.1,22",
 }
@@ -234,6 +235,18 @@ REFUSED = {
     "two zones": (
         "Time (UTC),USDCHF|2024-03-13 16:00,0.88|Time (CET),USDCHF|2024-03-14 16:00,0.9",
         "another zone",
+    ),
+    "a base over the first of several tables": (
+        "Rates per euro|JPY|Date,Close|2024-03-13,161|CHF|Date,Close|2024-03-13,0.96",
+        "not USDCHF",
+    ),
+    "the dollar's own table": (
+        "USD|Date,Close|2024-03-13,1.09|CHF|Date,Close|2024-03-13,0.96",
+        "third currency",
+    ),
+    "a price that its comma split": (
+        "Date,Close|2024-03-13,1,02|2024-03-14,1,01",
+        "more cells than headings",
     ),
     "only a volume": ("Date,Volume|2024-03-13,1", "no column of prices"),
     "an unnamed column beside a named one": ("Date,Close,EURUSD|2024-03-13,0.96,1.09", "Set column"),
@@ -425,6 +438,8 @@ def test_a_workbook_is_read_from_the_tab_that_names_the_pair(tmp_path):
     assert days(read_history(path, "USD/CHF", ReadOptions())) == FRANCS
     with pytest.raises(InputError, match=r"tab 'EURCHF'.* not USDCHF"):
         read_history(path, "USD/CHF", ReadOptions(sheet="eurchf"))
+    with pytest.raises(InputError, match=r"(?s)no tab has USD/EUR.*tab 'EURCHF'.* set cross to CHF"):
+        read_history(write_workbook(path, {"Notes": [["x"]], "EURCHF": rows(0.96)}), "USD/EUR", ReadOptions())
     path = write_workbook(tmp_path / "years.xlsx", {"2023": rows(0.9), "2024": rows(0.88)})
     with pytest.raises(InputError, match="set sheet to one of '2023', '2024'"):
         read_history(path, "USD/CHF", ReadOptions())

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 from crx_keeper.inputs.grid import Cells
 from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
-from crx_keeper.inputs.prices.currencies import Pair, label_naming, merged, naming_in
+from crx_keeper.inputs.prices.currencies import Pair, merged
 from crx_keeper.inputs.prices.headings import WHEN, Heading, heading_in
+from crx_keeper.inputs.prices.names import label_naming, naming_in
 from crx_keeper.inputs.sheet import Row, plain_name
 
 _LABEL_SHARE = 0.8
@@ -169,7 +170,7 @@ def _describe(block: Block, row: Row, span: range, is_header: bool, wanted: Pair
                 # A name over a group may be at its left, or in its middle. A merged cell is kept at its left.
                 to_the_left = (index for index in range(source, span.start - 1, -1) if row.cell(index))
                 source = named[0] if len(named) == 1 else next(to_the_left, source)
-            if source != column.index and (source in skipped or (is_header and _has_own_name(block, source))):
+            if source != column.index and is_header and not _shares_heading(block, source, column):
                 continue
             if is_header and source != column.index and column.name:
                 column.above.append(column.name)
@@ -178,9 +179,11 @@ def _describe(block: Block, row: Row, span: range, is_header: bool, wanted: Pair
     return used
 
 
-def _has_own_name(block: Block, index: int) -> bool:
-    """Return whether a heading is that of the dates, and so is not shared with the blank cell beside it."""
-    return index == block.date.index and "time" in block.date.heading.kinds
+def _shares_heading(block: Block, index: int, column: Column) -> bool:
+    """Return whether the heading at an index also covers a column that has none of its own."""
+    if index == block.date.index:  # a ticker may stand over its dates
+        return "time" not in block.date.heading.kinds
+    return column.is_headed and index not in (text.index for text in block.texts)
 
 
 def _add(column: Column, row: Row, source: int, is_header: bool, wanted: Pair) -> None:

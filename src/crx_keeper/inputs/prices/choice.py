@@ -1,7 +1,7 @@
 """Chooses the columns of a table that hold one pair's price. It takes none without evidence."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.prices import exports
@@ -72,7 +72,19 @@ def choose(table: Table, title: Title, request: Request, first_line: int) -> Fou
     else:
         choice = _by_heading(table, columns) or _refuse_several(line, table, columns, request)
     first = choice.columns[0]
+    _check_not_split(table, first, first_line)
     return Found(choice, weigh(first.naming, _place_of(first), choice.title or title, request), label)
+
+
+def _check_not_split(table: Table, price: Column, line: int) -> None:
+    """Refuse a row such as `2024-03-13,16,71` under two headings, in which a decimal comma has made two cells."""
+    beside = (each for each in table.block_of(price).figures if each.index == price.index + 1)
+    extra = next((each for each in beside if price.name and not each.is_headed), None)
+    if extra and price.is_mostly(str.isdigit, 1) and extra.is_mostly(str.isdigit, 1):
+        raise InputError(
+            f"line {line}: it has more cells than headings, as when a decimal comma splits a price in two: "
+            "save it with semicolons, or with decimal points"
+        )
 
 
 def _place_of(column: Column) -> str:
@@ -86,7 +98,7 @@ def _columns_called(name: str, figures: Sequence[Column]) -> list[Column]:
         found = [
             column
             for column in figures
-            if wanted and wanted in map(spelling, [*column.above, " / ".join(dict.fromkeys(column.above))])
+            if wanted and wanted in map(spelling, [*column.above, column.full_name])
         ]
         if found:
             return found
@@ -98,9 +110,7 @@ def _best_named(evidence: dict[Column, Evidence], request: Request, is_chosen: b
     best = min(each.match for each in evidence.values())
     others = [column for column, each in evidence.items() if each.match == Match.OTHER]
     if best == Match.OTHER or (best >= Match.DOLLAR and others):
-        if request.is_stated:
-            return list(evidence)
-        if best < Match.OTHER and is_chosen:
+        if request.is_stated or (is_chosen and best < Match.OTHER):
             return list(evidence)
         names = [_name_of(column, evidence[column]) for column in others]
         refusal = other_series(others[0].line, names, [evidence[column].naming for column in others], request)
@@ -109,17 +119,17 @@ def _best_named(evidence: dict[Column, Evidence], request: Request, is_chosen: b
                 f"{refusal}. Set column to read one that names no pair: {listed(map(str, unnamed))}"
             )
         raise refusal
-    # A title names every column alike, so a column's own name comes first.
-    columns = [column for column, each in evidence.items() if each.match == best]
-    if best == Match.DOLLAR:
+    if best == Match.DOLLAR:  # it only gives a unit, so a column with no name is as good
         return list(evidence)
+    columns = [column for column, each in evidence.items() if each.match == best]
+    # A title names every column alike, so a column's own name comes first.
     columns = [column for column in columns if column.naming] or columns
     return [column for column in columns if not column.naming.is_onshore] or columns
 
 
 def _name_of(column: Column, evidence: Evidence) -> str:
     if column.naming.is_complete or evidence.place == _place_of(column):
-        return " / ".join(dict.fromkeys(column.above))
+        return column.full_name
     return f"{evidence.naming} (by {evidence.place.rstrip(',')})"
 
 
@@ -179,7 +189,7 @@ def _mid(columns: list[Column], is_one_block: bool) -> Choice | None:
     return Choice(sides, "mid", "they are the bid and the ask")
 
 
-def _refuse_several(line: int, table: Table, columns: list[Column], request: Request) -> Choice:
+def _refuse_several(line: int, table: Table, columns: list[Column], request: Request) -> NoReturn:
     if table.header is None and not any(column.above for column in table.figures):
         raise InputError(
             f"line {line}: with no header, the price's column is unknown: set column to its number"

@@ -11,8 +11,9 @@ from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import instants_in, is_counted_time, is_instant, is_missing, is_number
 from crx_keeper.inputs.grid import Cells, cells_in
-from crx_keeper.inputs.prices.currencies import Naming, Pair, label_naming
+from crx_keeper.inputs.prices.currencies import Naming, Pair
 from crx_keeper.inputs.prices.headings import Heading, heading_in
+from crx_keeper.inputs.prices.names import label_naming
 from crx_keeper.inputs.sheet import Row
 
 Kind = Literal["date", "count", "clock", "number", "text", "empty"]
@@ -36,12 +37,17 @@ class Column:
     above: list[str] = field(default_factory=list)
     """The header cells that describe it, from the top."""
     naming: Naming = field(default_factory=Naming)
+    is_headed: bool = False
+    """Whether any header row has a cell right above it."""
     line: int = 0
     """The header line that names its currency, or else the line of headings."""
 
     def __str__(self) -> str:
-        names = " / ".join(dict.fromkeys(self.above))
-        return f"column {self.index + 1}" + (f" ({names})" if names else "")
+        return f"column {self.index + 1}" + (f" ({self.full_name})" if self.above else "")
+
+    @property
+    def full_name(self) -> str:
+        return " / ".join(dict.fromkeys(self.above))
 
     @property
     def values(self) -> list[str]:
@@ -81,6 +87,7 @@ def columns_of(head: Sequence[Row], rows: Cells, wanted: Pair) -> list[Column]:
         naming = label_naming(name, wanted)
         heading = heading_in(naming.rest if naming else name)
         column = Column(index, cells_in(sample, index), name, heading, line=header.line)
+        column.is_headed = any(row.cell(index) for row in head)
         column.kind = _kind_of(column)
         columns.append(column)
     _find_clocks(columns)

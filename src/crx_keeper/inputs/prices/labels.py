@@ -8,9 +8,10 @@ from typing import NamedTuple
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.grid import cells_in, rows_at
 from crx_keeper.inputs.prices.blocks import Block
-from crx_keeper.inputs.prices.currencies import Naming, label_naming, merged
+from crx_keeper.inputs.prices.currencies import Naming, merged
 from crx_keeper.inputs.prices.evidence import Evidence, Match, Request, Title, listed, weigh
 from crx_keeper.inputs.prices.headings import heading_in
+from crx_keeper.inputs.prices.names import label_naming
 from crx_keeper.inputs.sheet import Chunk, plain_name
 
 MAX_LABELS = 20_000

@@ -12,12 +12,13 @@ from crx_keeper.inputs.prices.blocks import Block, table_of
 from crx_keeper.inputs.prices.choice import Found, choose
 from crx_keeper.inputs.prices.collector import Collector
 from crx_keeper.inputs.prices.columns import heading_row
-from crx_keeper.inputs.prices.currencies import Naming, naming_in
+from crx_keeper.inputs.prices.currencies import Naming, merged
 from crx_keeper.inputs.prices.evidence import (
     Evidence,
     Match,
     NotThere,
     Request,
+    Title,
     listed,
     unknown_base,
     way_out,
@@ -26,6 +27,7 @@ from crx_keeper.inputs.prices.evidence import (
 from crx_keeper.inputs.prices.exports import Choice
 from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.prices.labels import Labels
+from crx_keeper.inputs.prices.names import naming_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.parts import parts_of
 from crx_keeper.inputs.prices.titles import title_in, with_names
@@ -45,6 +47,10 @@ class Rows:
     label: str
     line: int
     count: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.label or str(self.evidence.naming)
 
 
 class _Table(NamedTuple):
@@ -74,6 +80,7 @@ class Scan:
         self._head: list[Row] = []
         self._table: _Table | None = None
         self._tables = 0
+        self._bases = Naming()
         self._rows: dict[tuple[bool, Match], Rows] = {}
         self._refusals: list[InputError] = []
         self._other_labels: dict[str, Naming] = {}
@@ -118,6 +125,11 @@ class Scan:
         tab = "" if self._stream.delimiter else self._stream.name
         names = [self._stream.name, self._file_name] if self._stream.delimiter else [self._file_name]
         title = with_names(title_in([*table.titles, *comments], pair), tab, names, pair)
+        # "Per euro" over the first table holds for those under it.
+        if self._tables == 1:
+            self._bases = Naming(currencies=title.naming.bases, bases=title.naming.bases)
+        elif self._bases and not title.naming.is_complete:
+            title = Title(merged([title.naming, self._bases]), title.place or "its title")
         self._table = None
         try:
             found = choose(table, title, self._request, dated.lines[0])
@@ -192,23 +204,15 @@ class Scan:
 
     def best(self) -> Rows:
         """Return the rows that are the pair's, once all have been taken. Raise if the file leaves a doubt."""
-        request = self._request
         if not self._rows:
             raise self._nothing_found()
         best, *others = (self._rows[rank] for rank in sorted(self._rows))
-        has_several = bool(others or self._refusals or self._other_labels) and request.column is None
+        if not self._request.is_stated:
+            self._check_base(best, others)
+        has_other_series = bool(self._refusals or self._other_labels) and not self._request.is_stated
+        is_chosen = self._request.column is not None
         for rows in (best, *others):
-            match = rows.evidence.match
-            if match == Match.DOLLAR and rows.label and best.evidence.match == Match.CURRENCY:
-                if not request.is_stated:
-                    raise unknown_base(rows.line, rows.label, best.label, request)
-            elif match == Match.DOLLAR and rows.label and rows is best:
-                if request.pair.base == "USD" and not request.is_stated:
-                    raise InputError(
-                        f"line {rows.line}: it does not say in which currency {rows.label} is priced. If that "
-                        f"is {request.currency}, set quote to {request.pair}"
-                    )
-            elif match == Match.UNNAMED and has_several and (others or not request.is_stated):
+            if rows.evidence.match == Match.UNNAMED and (others or has_other_series) and not is_chosen:
                 raise InputError(
                     f"line {rows.line}: the rows from here name no pair, and the file has several series: "
                     "name the pair in each table or row"
@@ -217,13 +221,23 @@ class Scan:
             is_part_of_it = rows.count != best.count and not rows.evidence.naming.is_onshore
             if is_part_of_it and rows.evidence.match <= Match.CURRENCY:
                 raise InputError(
-                    f"lines {best.line} and {rows.line} name the pair in two ways, {best.label or best.evidence.naming} "
-                    f"and {rows.label or rows.evidence.naming}: name it in one, or set column to the one to read"
+                    f"lines {best.line} and {rows.line} name the pair in two ways, {best.name} and {rows.name}: "
+                    "name it in one, or set column to the one to read"
                 )
-            self.warnings.append(
-                f"the rows of {rows.label or rows.evidence.naming} are left out, from line {rows.line}"
-            )
+            self.warnings.append(f"the rows of {rows.name} are left out, from line {rows.line}")
         return best
+
+    def _check_base(self, best: Rows, others: list[Rows]) -> None:
+        """Refuse a file in which the dollar itself has a price, in a currency that the file does not name."""
+        request = self._request
+        for rows in others:
+            if (best.evidence.match, rows.evidence.match) == (Match.CURRENCY, Match.DOLLAR):
+                raise unknown_base(rows.line, rows.name, best.name, request)
+        if best.evidence.match == Match.DOLLAR and best.label and request.pair.base == "USD":
+            raise InputError(
+                f"line {best.line}: it does not say in which currency {best.label} is priced. If that is "
+                f"{request.currency}, set quote to {request.pair}"
+            )
 
     def _nothing_found(self) -> InputError:
         if self._other_labels:

@@ -1,6 +1,5 @@
 """Reads one series from one file, or from the tab of a workbook that has it."""
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,10 +18,12 @@ from crx_keeper.inputs.prices.scan import Scan
 from crx_keeper.inputs.prices.series import Series
 from crx_keeper.inputs.progress import report_progress
 from crx_keeper.inputs.sheet import Chunk, Sheet, SheetStream, open_sheet, tabs_of
+from crx_keeper.memory import building
 
 MAX_ROWS = 20_000_000
 _SHARE_TO_ESTIMATE = 0.01
 _ESTIMATE_MARGIN = 1.2
+_MOST_TABS_SHOWN = 10
 
 
 class Source(NamedTuple):
@@ -51,12 +52,13 @@ def read_leg(source: Source, request: Request) -> Leg:
     if len(tabs) < 2:
         return _read_tab(source, request, source.options.sheet)
     legs = {}
+    absent = []
     unclear = []
     for tab in tabs:
         try:
             legs[tab] = _read_tab(source, request, tab)
-        except NotThere:
-            continue  # the error below says so if no tab has it
+        except NotThere as error:
+            absent.append(str(error))
         except InputError as error:
             unclear.append(error)
     named = [tab for tab, leg in legs.items() if leg.match <= Match.CURRENCY]
@@ -66,20 +68,10 @@ def read_leg(source: Source, request: Request) -> Leg:
         return leg
     if not legs and unclear:
         raise unclear[0]
-    problem = f"several tabs may have {request.pair}" if legs else f"no tab has {request.pair}"
-    raise InputError(f"{source.path}: {problem}: set sheet to one of {listed(map(repr, named or tabs))}")
-
-
-@contextmanager
-def _collecting_no_garbage() -> Iterator[None]:
-    """Pause the garbage collector, which would go through every row again and again. Rows have no cycles."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+    if not legs:
+        raise InputError("\n".join([f"{source.path}: no tab has {request.pair}", *absent[:_MOST_TABS_SHOWN]]))
+    choices = listed(map(repr, named or tabs))
+    raise InputError(f"{source.path}: several tabs may have {request.pair}: set sheet to one of {choices}")
 
 
 @contextmanager
@@ -123,7 +115,7 @@ class _Limit:
 
 def _read_tab(source: Source, request: Request, tab: str | None) -> Leg:
     limit = _Limit(source.path.name)
-    with _collecting_no_garbage(), _opened(source, tab, limit.advanced) as stream:
+    with building(), _opened(source, tab, limit.advanced) as stream:
         is_workbook = not stream.delimiter and bool(stream.name)
         place = f"{source.path}, tab {stream.name!r}" if is_workbook else str(source.path)
         stream.chunks = limit.counted(stream.chunks)

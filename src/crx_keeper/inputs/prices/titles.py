@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from pathlib import PurePath
 
-from crx_keeper.inputs.prices.currencies import Naming, Pair, merged, naming_in
+from crx_keeper.inputs.prices.currencies import Naming, Pair, merged
 from crx_keeper.inputs.prices.evidence import Title
+from crx_keeper.inputs.prices.names import naming_in
 from crx_keeper.inputs.sheet import Row
 
 

@@ -9,7 +9,7 @@ TRADED = frozenset(
 )
 COINS = frozenset(["BTC", "ETH", "SOL", "USDT", "USDC"])
 ALIASES = {"CNY": "CNH", "RMB": "CNH", "NTD": "TWD", "TRL": "TRY", "YTL": "TRY", "SDR": "XDR", "XBT": "BTC"}
-ALIASES |= {"NIS": "ILS"}
+ALIASES |= {"NIS": "ILS", "EURC": "EUR"}
 # In lower case these are words, or parts of a web address.
 ALSO_WORDS = frozenset(["TRY", "PEN", "COP", "RUB", "RON", "PHP", "SOL", "SEK", "SAR", "ARS"])
 QUOTED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD", "XAU", "XAG")

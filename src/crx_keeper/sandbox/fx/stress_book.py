@@ -10,13 +10,13 @@ from crx_keeper.core.units import dollars
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.values import error_context
 from crx_keeper.keepers.policy import Policy
+from crx_keeper.memory import building
 from crx_keeper.sandbox.devnet.limits import ChainLimits
 from crx_keeper.sandbox.fx.replay import timeline_of
 from crx_keeper.sandbox.fx.scenario.reader import load_scenario
 from crx_keeper.sandbox.fx.stress import opening_book
 from crx_keeper.sandbox.fx.summary import waterfalls
 from crx_keeper.sandbox.fx.timeline import Timeline
-from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.scenario_file import kind_of, parse_scenario
 from crx_keeper.sandbox.stress.books import LiveBook, copy_tables, read_live
 

@@ -10,10 +10,10 @@ from crx_keeper.core.perp.book import Book
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.values import error_context
 from crx_keeper.keepers.policy import Policy
+from crx_keeper.memory import building
 from crx_keeper.sandbox.harness import address_of
 from crx_keeper.sandbox.perp.replay import PerpScript
 from crx_keeper.sandbox.perp.scenario.reader import load_scenario
-from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.stress.books import LiveBook, opened_book
 
 

@@ -24,6 +24,7 @@ from crx_keeper.fleet.fleet import Dependencies, Fleet
 from crx_keeper.fleet.monitoring.health import notices
 from crx_keeper.keccak import keccak
 from crx_keeper.keepers.policy import Policy
+from crx_keeper.memory import building, set_aside
 from crx_keeper.oracle.hermes import NoData
 from crx_keeper.oracle.quote import Quote
 from crx_keeper.sandbox.devnet.backends import open_evm
@@ -34,7 +35,6 @@ from crx_keeper.sandbox.prices.mock_pyth import print_of, prove
 from crx_keeper.sandbox.prices.price_series import PriceSeries, ScenarioPrices, merged_spans
 from crx_keeper.sandbox.replay.backlog import Backlog
 from crx_keeper.sandbox.replay.chain_report import ChainReport, Losses
-from crx_keeper.sandbox.replay.memory import building, set_aside
 from crx_keeper.sandbox.replay.timed_blocks import TimedBlocks
 from crx_keeper.sandbox.replay.timeline import Entry, Summary, notice_entry
 from crx_keeper.sandbox.virtual_time import VirtualClock, run_virtual

@@ -59,6 +59,7 @@ _MOST_TABLES = {
 }
 _ARRAY_HEADER = re.compile(r"\n[ \t]*+\[\[[ \t]*+([a-z.]++)[ \t]*+\]\]")
 
+_MARKET_SUFFIX = re.compile(r"(?<=\w\w)(?:[-_.]?(?:USD[TC]?|PERP))+$")
 _HISTORY = 5 * 366 * DAY
 _CLOSE_UTC = 21 * 3600
 
@@ -285,7 +286,7 @@ class Reader:
             {"file": given} if isinstance(given, str) else given, PriceFileTable, "a file, or a list"
         )
         path = self._path(table.file)
-        pair = name if "/" in name else f"{name.replace('EURC', 'EUR')}/USD"
+        pair = name if "/" in name else f"{_MARKET_SUFFIX.sub('', name)}/USD"
         if table.cross_file is not None:
             table = replace(table, cross_file=str(self._path(table.cross_file)))
         with naming_keys():

@@ -9,11 +9,11 @@ from crx_keeper.clock import iso
 from crx_keeper.core.units import dollars, price_text
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.toml import convert
+from crx_keeper.memory import building
 from crx_keeper.sandbox.fx.scenario.book_file import Blotter, BookFile, Trade, read_blotter
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Column
 from crx_keeper.sandbox.fx.scenario.reader import load_with_blotter
 from crx_keeper.sandbox.fx.scenario.spec import Scenario
-from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.scenario_file import kind_of, parse_scenario
 
 

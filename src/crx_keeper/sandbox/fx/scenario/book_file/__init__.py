@@ -7,6 +7,7 @@ from typing import NamedTuple, NotRequired, TypedDict
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.sheet import Row, Sheet
 from crx_keeper.inputs.values import error_context
+from crx_keeper.memory import building
 from crx_keeper.sandbox.fx.scenario.book_file.header import header_of, sheet_of
 from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, layout_of
@@ -16,7 +17,6 @@ from crx_keeper.sandbox.fx.scenario.book_file.remarks import check_remarks
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Selection, trade_rows
 from crx_keeper.sandbox.fx.scenario.book_file.trades import Trade, trades_of
 from crx_keeper.sandbox.fx.scenario.book_file.unread import check_unread
-from crx_keeper.sandbox.replay.memory import building
 from crx_keeper.sandbox.replay.scenario_file import MAX_POSITIONS, MAX_ROWS, check_count
 
 __all__ = ["Blotter", "BookFile", "Line", "Market", "PositionFields", "Trade", "read_blotter", "read_book"]

@@ -1,4 +1,4 @@
-"""Keeps the garbage collector from walking a large book again and again."""
+"""Keeps the garbage collector from walking a large book or file again and again."""
 
 import gc
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ _GROWTH = 3
 
 @contextmanager
 def building() -> Iterator[None]:
-    """Collect nothing while a book is built, because nearly all that is made then stays."""
+    """Collect nothing while a book is built or a file is read, because that makes no cycles to free."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
