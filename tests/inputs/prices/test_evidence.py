@@ -354,6 +354,12 @@ def test_a_time_of_day_is_not_lost(tmp_path, text):
     assert iso(history(tmp_path, text).series.pairs()[0][0]) == "2024-03-13T09:00:00Z"
 
 
+@pytest.mark.parametrize("heading", ["Close_CHF=X", "CHF= (Mid)"])
+def test_a_ticker_inside_a_heading_names_the_whole_pair(tmp_path, heading):
+    result = history(tmp_path, f"Date,{heading}|2024-03-13,0.88")
+    assert (result.notes[0].endswith("line 1 names USD/CHF"), result.warnings) == (True, [])
+
+
 def test_naming_a_column_does_not_make_it_another_pair(tmp_path):
     with pytest.raises(InputError, match="it has EURCHF, not USDCHF"):
         history(tmp_path, "Date,EURCHF,USDCHF|2024-03-13,0.96,0.88", column="EURCHF")

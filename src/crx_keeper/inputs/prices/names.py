@@ -73,7 +73,8 @@ class _Scan:
         suffix = r"(?:(v?\+?\d+[wmy]|on|tn|sn)|(?-i:[a-z]{1,2}))?"
         self._take(rf"(?<![a-z])(?:fx)?CCY( ?/ ?|[_ .:-]| - )?CCY{suffix}(?![a-z])", self._symbol)
         self._take(r"(?<![A-Za-z])(?:USD[/_-]?([A-Z]{3})|([A-Z]{3})[/_-]?USD)(?![A-Za-z])", self._rare_pair)
-        self._take(r"\b([A-Z]{3})(V?\+?\d+[WMY][A-Z]*)?(=X\b|=(?!\s*\S)| (?i:Curncy))", self._ticker, 0)
+        ticker = r"(?<![A-Za-z])([A-Z]{3})(V?\+?\d+[WMY][A-Z]*)?(=X(?![A-Za-z])|=(?!\s*[^\s(])| (?i:Curncy))"
+        self._take(ticker, self._ticker, 0)
 
     def _fred_series(self, match: re.Match[str]) -> str:
         other = vocabulary.FRED.get((match[1] or match[2]).upper())
