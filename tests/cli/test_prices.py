@@ -1,6 +1,9 @@
 """`prices` and `margin` on files as people have them, and the notes of every command that reads one."""
 
 import json
+import os
+import subprocess
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -108,3 +111,11 @@ def test_a_market_is_matched_by_its_coin(tmp_path, market):
     )
     [note] = script_of(tmp_path / "scenario.toml").scenario.notes
     assert note.endswith("the file's name 'BTC-USD.csv' names BTC/USD")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    book = "party,counterparty,side,pair,notional,rate,im_bps\nzoë,bank,buy,USD/MXN,1000,18.5,500"
+    (tmp_path / "book.csv").write_text(book, encoding="utf-8")
+    command = [sys.executable, "-m", "crx_keeper", "book", tmp_path / "book.csv"]
+    result = subprocess.run(command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert (result.returncode, rb"zo\xeb" in result.stdout) == (0, True)
