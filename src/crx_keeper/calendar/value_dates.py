@@ -8,7 +8,7 @@ import re
 from calendar import monthrange
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -17,6 +17,7 @@ from crx_keeper.errors import InputError
 
 IsOpen = Callable[[date], bool]
 
+_NEW_YORK = ZoneInfo("America/New_York")
 _DATE_CHANGE_TO_MIDNIGHT = timedelta(hours=7)
 _SPOT_IS_NEXT_DAY = ("CAD", "PHP", "TRY")
 _NEW_YORK_COUNTS_FOR_SPOT = ("CLP", "MXN")
@@ -33,8 +34,13 @@ class Dates(NamedTuple):
 
 def trade_date_at(instant: float) -> date:
     """Return the trade date of an instant. The date changes at 17:00 in New York."""
-    in_new_york = datetime.fromtimestamp(instant, ZoneInfo("America/New_York"))
+    in_new_york = datetime.fromtimestamp(instant, _NEW_YORK)
     return (in_new_york + _DATE_CHANGE_TO_MIDNIGHT).date()
+
+
+def noon_of(day: date) -> datetime:
+    """Return noon in New York, which is when a date with no time fixes or settles."""
+    return datetime.combine(day, time(12), _NEW_YORK)
 
 
 def roll(day: date, is_open: IsOpen, step: int = 1) -> date:

@@ -2,19 +2,14 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Mapping
 
-from crx_keeper.core.text import printable
+from crx_keeper.core.text import folded_name, printable
 from crx_keeper.core.units import ZERO_ADDRESS
 from crx_keeper.errors import InputError
 from crx_keeper.keccak import keccak
 
 _ADDRESS = re.compile(r"0[xX][0-9a-fA-F]{40}")
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def checksummed(address: str) -> str:
@@ -43,14 +38,14 @@ class Names:
         self._names = {address.lower(): name for address, name in names.items()}
         self._addresses: dict[str, list[str]] = {}
         for address, name in self._names.items():
-            self._addresses.setdefault(_folded(name), []).append(address)
+            self._addresses.setdefault(folded_name(name), []).append(address)
 
     def address(self, party: str) -> str:
         """Return the address, in lower case, of a party that is given by its name or its address."""
         text = party.strip()
         if _ADDRESS.fullmatch(text):
             return parse_address(text)
-        found = self._addresses.get(_folded(text), [])
+        found = self._addresses.get(folded_name(text), [])
         if len(found) > 1:
             raise InputError(
                 f"[names] gives the name {text!r} to {' and '.join(found)}: rename one, or give the address"
@@ -59,7 +54,7 @@ class Names:
             return found[0]
         if text.lower().startswith("0x"):
             return parse_address(text)
-        close = difflib.get_close_matches(_folded(text)[:100], self._addresses, n=1)
+        close = difflib.get_close_matches(folded_name(text)[:100], self._addresses, n=1)
         advice = 'give an address, or add "0x..." = "NAME" under [names]'
         if close:
             advice = f"did you mean {self._names[self._addresses[close[0]][0]]!r}?"
@@ -74,7 +69,7 @@ class Names:
         name = self.get(address)
         if name is None:
             return address
-        is_unique = len(self._addresses[_folded(name)]) == 1 and not _ADDRESS.fullmatch(name.strip())
+        is_unique = len(self._addresses[folded_name(name)]) == 1 and not _ADDRESS.fullmatch(name.strip())
         return printable(name) if is_unique else self.in_full(address)
 
     def in_full(self, address: str) -> str:

@@ -30,7 +30,7 @@ _WITH_POINT = re.compile(
 )
 # Maps the minus sign and the full-width characters to ASCII.
 _TO_ASCII = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
-_SWAP_MARKS = str.maketrans(".,", ",.")
+SWAP_MARKS = str.maketrans(".,", ",.")
 
 
 class StoredNumber(str):
@@ -50,7 +50,7 @@ def number_or_none(text: str, mark: DecimalMark) -> Decimal | None:
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = f"-{text[1:-1]}"
     if mark == "comma":
-        text = text.translate(_SWAP_MARKS)
+        text = text.translate(SWAP_MARKS)
     is_number = (
         len(text) < _MAX_NUMBER_CHARS and _WITH_POINT.fullmatch(text) and re.match(r"[+-]?\.?\d", text)
     )
@@ -75,16 +75,18 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> DecimalMark:
 
     1.305 alone is read with a decimal point, unless the delimiter is a semicolon. 1,305 alone is an error.
     """
-    cells = list(cells)
-    if mark := settled_mark(text for _, text in cells):
-        return mark
+    ambiguous = None
     for line, text in cells:
-        if ("," in text or delimiter == ";") and number_or_none(text, "point") != number_or_none(
-            text, "comma"
-        ):
-            raise InputError(
-                f"line {line}: {text!r} may have thousands or decimals: set decimal to point or comma"
-            )
+        if mark := settled_mark([text]):
+            return mark
+        may_be_either = ambiguous is None and ("," in text or delimiter == ";")
+        if may_be_either and number_or_none(text, "point") != number_or_none(text, "comma"):
+            ambiguous = (line, text)
+    if ambiguous:
+        line, text = ambiguous
+        raise InputError(
+            f"line {line}: {text!r} may have thousands or decimals: set decimal to point or comma"
+        )
     return "point"
 
 

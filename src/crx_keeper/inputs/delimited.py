@@ -83,8 +83,7 @@ class Splitter:
         while self._pending or self._refill():
             lines, self._pending = self._pending[:CHUNK_ROWS], self._pending[CHUNK_ROWS:]
             if grid := self._as_grid(lines):
-                self._lines_read += len(lines)
-                yield range(self._lines_read - len(lines) + 1, self._lines_read + 1), grid
+                yield self._numbered(lines), grid
                 continue
             numbers, rows = self._split(lines)
             if not all(map(any, rows)):
@@ -95,6 +94,12 @@ class Splitter:
     def _refill(self) -> bool:
         self._pending = next(self._blocks, [])
         return bool(self._pending)
+
+    def _numbered(self, lines: list[str]) -> range:
+        """Count the lines as read, and return their numbers."""
+        first = self._lines_read + 1
+        self._lines_read += len(lines)
+        return range(first, self._lines_read + 1)
 
     def _as_grid(self, lines: list[str]) -> Grid | None:
         """Split lines that are all alike, as most of a long file is: no comment, no blank row, and plain quotes."""
@@ -133,8 +138,7 @@ class Splitter:
             return self._split_with_care(deque(lines))
         if _needs_cleaning(text, delimiter):
             rows = [list(map(clean, row)) for row in rows]
-        self._lines_read += len(lines)
-        return range(self._lines_read - len(lines) + 1, self._lines_read + 1), rows
+        return self._numbered(lines), rows
 
     def _one_row_a_line(self, lines: list[str]) -> list[list[str]] | None:
         """Return the rows, or None if a quote runs past the end of its line."""

@@ -46,19 +46,15 @@ class _Term(NamedTuple):
 
 def _term_of(tenor: str, pair: str, now: int, holidays: Path | None) -> _Term:
     """Return a tenor's market dates, at noon in New York, when every pair's market is open."""
-    from datetime import datetime, time
-    from zoneinfo import ZoneInfo
-
     from crx_keeper.calendar.fx_feeds import pair_named
     from crx_keeper.calendar.holidays import load_overrides
-    from crx_keeper.calendar.value_dates import convention_of, provisional_note, trade_date_at
+    from crx_keeper.calendar.value_dates import convention_of, noon_of, provisional_note, trade_date_at
 
     symbol, overrides = pair_named(pair).symbol, load_overrides(holidays) if holidays else None
     dates = convention_of(symbol, overrides).dates(trade_date_at(now), tenor)
-    noon = time(12, tzinfo=ZoneInfo("America/New_York"))
     return _Term(
-        datetime.combine(dates.fixing, noon).isoformat(),
-        datetime.combine(dates.settlement, noon).isoformat(),
+        noon_of(dates.fixing).isoformat(),
+        noon_of(dates.settlement).isoformat(),
         provisional_note(symbol, dates, overrides),
     )
 

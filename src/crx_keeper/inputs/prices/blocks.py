@@ -50,8 +50,8 @@ def table_of(head: Sequence[Row], rows: Cells, wanted: Pair) -> Table:
     """Describe a table, from the rows above its data and some of its data."""
     # Bloomberg's source BGN is not the Bulgarian lev.
     head = [row for row in head if plain_name(row.cell(0)) != "pricingsource"]
-    columns = columns_of(head, rows, wanted)
     header = heading_row(head)
+    columns = columns_of(head, header or Row(0, []), rows, wanted)
     spans = _spans(columns, wanted)
     blocks = [_block(span, wanted) for span in spans]
     used: set[tuple[int, int]] = set()

@@ -21,7 +21,6 @@ from crx_keeper.inputs.time_column import TimeColumn
 # A price that is above zero, in range and in plain notation needs no parsing.
 _PLAIN_PRICE = re.compile(r"[1-9]\d{0,8}\.\d{1,18}|[1-9]\d{0,8}|0\.(?!0{9})(?=0*[1-9])\d{1,18}", re.ASCII)
 _PLAIN_PRICES = re.compile(rf"(?:(?:{_PLAIN_PRICE.pattern})\0)*", re.ASCII)
-_SWAP_MARKS = str.maketrans(".,", ",.")
 _MAX_SHORT_CHARS = 19
 """The mid of two plain prices that are shorter than this needs no check and no rounding."""
 _MIDNIGHT = re.compile(r" 00:00(:00)?$")
@@ -116,7 +115,7 @@ class Collector:
         """Return each cell that is a plain price already, with a point, and a blank for any other."""
         joined = "\0".join(texts) + "\0"
         if self._mark == "comma":
-            joined = joined.translate(_SWAP_MARKS)
+            joined = joined.translate(cells.SWAP_MARKS)
             texts = joined[:-1].split("\0")
         if _PLAIN_PRICES.fullmatch(joined):
             return texts

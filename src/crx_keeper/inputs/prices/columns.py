@@ -77,10 +77,9 @@ def heading_row(head: Sequence[Row]) -> Row | None:
     return best
 
 
-def columns_of(head: Sequence[Row], rows: Cells, wanted: Pair) -> list[Column]:
-    """Return a table's columns, each with its kind."""
+def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> list[Column]:
+    """Return a table's columns, each with its kind. `header` is the row of `head` that has the headings."""
     sample = [*rows[:_SAMPLE_ROWS], *rows[_SAMPLE_ROWS :: max(1, len(rows) // _SAMPLE_ROWS)]]
-    header = heading_row(head) or Row(0, [])
     columns = []
     for index in range(max(len(header.cells), *map(len, sample))):
         name = header.cell(index)

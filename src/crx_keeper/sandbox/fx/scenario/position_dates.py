@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date
 from typing import NamedTuple
 
 from crx_keeper.calendar.holidays import FIRST_YEAR, LAST_PROJECTED_YEAR, Override
-from crx_keeper.calendar.value_dates import Convention, convention_of, provisional_note
+from crx_keeper.calendar.value_dates import Convention, convention_of, noon_of, provisional_note
 from crx_keeper.core.units import DAY
-from crx_keeper.inputs.cells import NEW_YORK
 
 _SATURDAY = 5
 _YEARS_WITH_HOLIDAYS = range(FIRST_YEAR, LAST_PROJECTED_YEAR + 1)
@@ -24,7 +23,7 @@ class Derived(NamedTuple):
 
 def noon(day: date) -> int:
     """Return the instant that a bare date stands for. Every pair's market is open at noon in New York."""
-    return int(datetime.combine(day, time(12), NEW_YORK).timestamp())
+    return int(noon_of(day).timestamp())
 
 
 def default_dates(end: int) -> tuple[int, int]:

@@ -1,19 +1,15 @@
 """Matches the names in a book with the scenario's parties."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
 
+from crx_keeper.core.text import folded_name
 from crx_keeper.errors import InputError
 from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed
 from crx_keeper.sandbox.fx.scenario.book_file.selection import Entry
 
 _NAMES_SHOWN = 50
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def match_parties(entries: list[Entry], parties: Collection[str], notes: Notes) -> None:
@@ -27,10 +23,10 @@ def match_parties(entries: list[Entry], parties: Collection[str], notes: Notes) 
     ]
     spellings = defaultdict(list)
     for party in parties if strangers else ():
-        spellings[_folded(party)].append(party)
+        spellings[folded_name(party)].append(party)
     unknown: dict[str, int] = {}
     for (row, fields), key in strangers:
-        matches = spellings.get(_folded(fields[key]), [])
+        matches = spellings.get(folded_name(fields[key]), [])
         if len(matches) == 1:
             fields[key] = matches[0]
             notes.flag(row.line, "a name is taken for the party that differs from it only in case or spacing")
