@@ -23,7 +23,7 @@ from crx_keeper.chain.tx.sender import Sender
 from crx_keeper.chain.tx.signer_watch import SignerWatch
 from crx_keeper.clock import Clock
 from crx_keeper.core.actions import Plan
-from crx_keeper.errors import InputError
+from crx_keeper.errors import InputError, KeeperError
 from crx_keeper.fleet.config.schema import Config, SignerConfig
 from crx_keeper.fleet.dispatch.action_log import ActionLog
 from crx_keeper.fleet.dispatch.action_queue import ActionQueue
@@ -67,6 +67,8 @@ class Dependencies:
     """Where snapshots are saved."""
     archive: Archive | None = None
     """A source of past prices, used in place of Hermes."""
+    lease_held: asyncio.Event | None = None
+    """Set by `open_journal` while it knows that another process leads. Without it, any wait shows that."""
 
     def unsigned(self, config: Config) -> tuple[Config, "Dependencies"]:
         """Return the config and dependencies for a dry run that acts as the signer's account."""
@@ -362,10 +364,7 @@ class Fleet:
             return
         await self._chain_checked.wait()  # the journal is bound to the chain
         try:
-            self.journal_error = None
-            self.is_standby = True
             journal = await self._stand_by(dependencies.signer, dependencies.open_journal)
-            self.is_standby = False
             self.database = database = database_of(journal)
             try:
                 await together(journal.hold(), self._send(dependencies.signer, journal, self.gas_balance))
@@ -376,9 +375,8 @@ class Fleet:
                         await database.close()
                 finally:
                     await journal.close()
-        except JournalError as error:
-            self.journal_error = str(error)
-            self.is_standby = False
+        except KeeperError as error:
+            self.journal_error = str(error) if isinstance(error, JournalError) else None
             raise
 
     async def _stand_by(self, signer: Signer, open_journal: Callable[[], Awaitable[Journal]]) -> Journal:
@@ -386,15 +384,26 @@ class Fleet:
         self.standby_signer = watch = SignerWatch(signer)
         watch.call = (self.config.venue.address.lower(), batch.pack([]))
         probes = asyncio.ensure_future(watch.run(self.config.chain.id))
+        confirmation = asyncio.ensure_future(self._confirm_standby())
         try:
             return await open_journal()
         finally:
             probes.cancel()
+            confirmation.cancel()
             self.standby_signer = None
+            self.is_standby = False
+
+    async def _confirm_standby(self) -> None:
+        """Become a standby only on the database's answer: one that hangs also makes us wait."""
+        if self.dependencies.lease_held:
+            await self.dependencies.lease_held.wait()
+        self.is_standby = True
+        self.journal_error = None
 
     async def _send(self, signer: Signer, journal: Journal, gas_balance: GasBalance) -> None:
         sender = Sender(self.dependencies.node, signer, journal, self.clock, self.config.sender)
         await sender.start()
+        self.journal_error = None
         await gas_balance.read()
         logger.info("sending", account=sender.address, recovered=len(sender.in_flight))
         self.sender = sender

@@ -79,14 +79,19 @@ async def connect(config: Config, *, sends: bool) -> AsyncIterator[Dependencies]
         if signer is not None and sends and not config.storage.postgres_url:
             stack.enter_context(lock_key(chain.id, signer.address))
 
+        lease_held = asyncio.Event()
+
         async def open_journal() -> Journal:
             assert signer is not None
             if url := config.storage.postgres_url:
                 from crx_keeper.chain.tx.journal_postgres import PostgresJournal
 
-                return await PostgresJournal.take_over(
-                    url, chain.id, signer.address, config.storage.lease_seconds
-                )
+                try:
+                    return await PostgresJournal.take_over(
+                        url, chain.id, signer.address, config.storage.lease_seconds, lease_held.set
+                    )
+                finally:
+                    lease_held.clear()
             return SqliteJournal(folder / f"journal-{signer.address}.sqlite")
 
         nodes = Failover([(transport.origin, transport) for transport in transports], chain.id)
@@ -97,6 +102,7 @@ async def connect(config: Config, *, sends: bool) -> AsyncIterator[Dependencies]
             signer=signer,
             open_journal=open_journal,
             folder=folder,
+            lease_held=lease_held,
         )
 
 

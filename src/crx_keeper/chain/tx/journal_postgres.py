@@ -11,7 +11,7 @@ import asyncio
 import re
 import secrets
 import socket
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Self
 
@@ -192,12 +192,24 @@ class PostgresJournal:
         self.epoch = int(str(lease["epoch"]))
 
     @classmethod
-    async def take_over(cls, url: str, chain_id: int, account: str, seconds: float) -> Self:
-        """Wait as a standby until the lease is free, take it for `seconds`, and return the journal."""
-        return await cls._take_over(Connection(url), chain_id, account, seconds)
+    async def take_over(
+        cls, url: str, chain_id: int, account: str, seconds: float, on_held: Callable[[], None] | None = None
+    ) -> Self:
+        """Wait as a standby until the lease is free, take it for `seconds`, and return the journal.
+
+        Call `on_held` once, if the database answers that another process holds the lease.
+        """
+        return await cls._take_over(Connection(url), chain_id, account, seconds, on_held)
 
     @classmethod
-    async def _take_over(cls, database: Connection, chain_id: int, account: str, seconds: float) -> Self:
+    async def _take_over(
+        cls,
+        database: Connection,
+        chain_id: int,
+        account: str,
+        seconds: float,
+        on_held: Callable[[], None] | None = None,
+    ) -> Self:
         lease = {"owner": f"{chain_id}:{account}", "holder": socket.gethostname(), "seconds": seconds}
         async with _closed_on_failure(database):
             await database.query(_SCHEMA)
@@ -214,6 +226,8 @@ class PostgresJournal:
                     return cls(database, lease | {"epoch": epoch}, seconds, requested_at)
                 if not waited:
                     logger.info("standing_by", account=account)
+                    if on_held:
+                        on_held()
                 waited = True
                 await asyncio.sleep(_POLL_SECONDS)
 

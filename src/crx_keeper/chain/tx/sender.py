@@ -136,11 +136,7 @@ class Sender:
     @property
     def unready_reason(self) -> str | None:
         """Why new work would not be mined now: the signer cannot sign, or the lowest nonce is jammed."""
-        if self._signer.error is not None:
-            return f"the signer cannot sign: {self._signer.error}"
-        if not self._signer.is_tried:
-            return "the signer has not answered yet"
-        return self._tracker.unfillable_gap or self._jam()
+        return self._signer.unready_reason or self._tracker.unfillable_gap or self._jam()
 
     def _jam(self) -> str | None:
         """Describe what holds up the lowest nonce, if it is refused or blocks keep passing it over."""

@@ -35,6 +35,13 @@ class SignerWatch:
         """Why the last signature failed, or None if it succeeded."""
         self.failures = 0
 
+    @property
+    def unready_reason(self) -> str | None:
+        """Why the signer cannot be relied on, or None if its last signature succeeded."""
+        if self.error is not None:
+            return f"the signer cannot sign: {self.error}"
+        return None if self.is_tried else "the signer has not answered yet"
+
     async def sign(self, tx: Transaction) -> SignedTransaction:
         try:
             signed = await self._signer.sign(tx)

@@ -54,10 +54,9 @@ def readiness_failures(fleet: Fleet) -> list[str]:
         reasons.append(
             f"the keeper cannot send yet: {fleet.supervisor.failing.get('dispatcher', 'starting')}"
         )
-    if fleet.sender and (reason := fleet.sender.unready_reason):
-        reasons.append(reason)
-    if fleet.standby_signer and fleet.standby_signer.error:
-        reasons.append(f"the signer cannot sign: {fleet.standby_signer.error}")
+    for part in (fleet.sender, fleet.standby_signer):
+        if part and (reason := part.unready_reason):
+            reasons.append(reason)
     reasons += [notice.detail for notice in fleet.sources.notices() if notice.page]
     return reasons
 
