@@ -1,4 +1,4 @@
-"""Settings for every test: seeded Hypothesis runs, anvil on PATH, long tests first, and default logging."""
+"""Shared by every test: seeded Hypothesis, anvil on PATH, long tests first, default logging, PostgreSQL."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import structlog
 from hypothesis import HealthCheck, settings
 
 import tests.support.live_venue  # noqa: F401  (it puts anvil on PATH)
+from tests.support.postgres import running_postgres
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -25,3 +26,9 @@ def pytest_collection_modifyitems(items):
 def _default_logging():
     yield
     structlog.reset_defaults()
+
+
+@pytest.fixture
+def postgres():
+    with running_postgres() as server:
+        yield server
