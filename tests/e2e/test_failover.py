@@ -5,7 +5,7 @@ import re
 import signal
 import time
 from collections import Counter
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import pytest
 
@@ -125,6 +125,34 @@ async def test_without_postgres_nothing_is_sent_and_it_pages(venue, postgres):
 
         await until(pages, explain=run.tail)
         assert (await venue.node.nonce(KEEPER), (await get(url + "/healthz"))[0]) == (nonce, 200)
+
+
+async def test_a_keeper_is_no_standby_until_postgres_answers(venue, postgres):
+    leader = await PostgresJournal.take_over(postgres.url, 31337, KEEPER, 600)
+
+    def failures():
+        return [line for line in run.logged("task_failed") if line["task"] == "dispatcher"]
+
+    async def state():
+        metrics = (await get(url + "/metrics"))[1]
+        return 'code="journal_down"' in metrics, (await get(url + "/readyz"))[0]
+
+    async def pages_until_the_next_failure():
+        has_failed_again = len(failures()) > seen
+        assert await state() == (True, 503)
+        return has_failed_again
+
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(leader.close)
+        with postgres.hanging():
+            run = await stack.enter_async_context(
+                keeper(venue.config(storage={"postgres_url": postgres.url}))
+            )
+            url = await run.url()
+            seen = len(await until(failures, explain=run.tail))
+            await until(pages_until_the_next_failure, explain=run.tail)
+        await run.ready()
+        assert (bool(run.logged("standing_by")), await state()) == (True, (False, 200))
 
 
 async def test_on_sqlite_a_second_process_cannot_use_the_key(venue):
