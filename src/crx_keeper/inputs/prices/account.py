@@ -41,6 +41,8 @@ def _why_this_pair(rows: Rows, request: Request, is_inverse: bool, options: Read
 
 
 def warnings_of(rows: Rows, request: Request) -> Iterator[str]:
+    if rows.choice.warning:
+        yield rows.choice.warning
     if "CNH" in request.pair and (
         rows.evidence.naming.is_onshore or rows.choice.columns[0].naming.is_onshore
     ):

@@ -24,6 +24,7 @@ from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.prices.labels import sample_match
 from crx_keeper.inputs.sheet import plain_name
 
+FOR_WANT_OF_ANOTHER = "no other column can be the price"
 _RANK_OF_A_NAME = heading_in("spot").rank
 """A heading that is only the pair's name ranks as its spot rate."""
 
@@ -128,6 +129,8 @@ def _best_named(evidence: dict[Column, Evidence], request: Request, is_chosen: b
 
 
 def _name_of(column: Column, evidence: Evidence) -> str:
+    if evidence.naming.homes & evidence.naming.currencies - column.naming.currencies:
+        return f"{evidence.naming} (by the country that it names)"
     if column.naming.is_complete or evidence.place == _place_of(column):
         return column.full_name
     return f"{evidence.naming} (by {evidence.place.rstrip(',')})"
@@ -166,7 +169,7 @@ def _by_heading(table: Table, columns: list[Column]) -> Choice | None:
         has_close = any(each.heading.rank and not each.naming for each in block.figures)
         if columns[0].heading.is_part_of_bar and has_close:
             return None
-        return Choice(columns, "plain", "no other column can be the price")
+        return Choice(columns, "plain", FOR_WANT_OF_ANOTHER)
     return exports.as_investing(block.figures) if is_one_block else None
 
 

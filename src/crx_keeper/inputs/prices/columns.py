@@ -20,6 +20,9 @@ Kind = Literal["date", "count", "clock", "number", "text", "empty"]
 """A count is a time that is given as a number."""
 
 _SAMPLE_ROWS = 60
+_NAMES_SERIES = re.compile(
+    r"(ticker|symbol|security|instrument|ric|series|code)?( ?(id|code))?:?", re.IGNORECASE
+)
 _UNIT_OF_CURRENCY = re.compile(r"(1|100) ?[A-Z]{3}|[A-Z]{3} ?(1|100)")
 
 
@@ -37,8 +40,10 @@ class Column:
     above: list[str] = field(default_factory=list)
     """The header cells that describe it, from the top."""
     naming: Naming = field(default_factory=Naming)
-    is_headed: bool = False
-    """Whether any header row has a cell right above it."""
+    stacked: list[str] = field(default_factory=list)
+    """Every header cell right above it."""
+    titles: list[str] = field(default_factory=list)
+    """The cells right above it that may say which series it is: its heading, and one in a row of tickers."""
     line: int = 0
     """The header line that names its currency, or else the line of headings."""
 
@@ -48,6 +53,10 @@ class Column:
     @property
     def full_name(self) -> str:
         return " / ".join(dict.fromkeys(self.above))
+
+    @property
+    def is_headed(self) -> bool:
+        return bool(self.stacked)
 
     @property
     def values(self) -> list[str]:
@@ -80,13 +89,15 @@ def heading_row(head: Sequence[Row]) -> Row | None:
 def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> list[Column]:
     """Return a table's columns, each with its kind. `header` is the row of `head` that has the headings."""
     sample = [*rows[:_SAMPLE_ROWS], *rows[_SAMPLE_ROWS :: max(1, len(rows) // _SAMPLE_ROWS)]]
+    naming_rows = [row for row in head if row is header or _NAMES_SERIES.fullmatch(row.cell(0))]
     columns = []
     for index in range(max(len(header.cells), *map(len, sample))):
         name = header.cell(index)
         naming = label_naming(name, wanted)
         heading = heading_in(naming.rest if naming else name)
         column = Column(index, cells_in(sample, index), name, heading, line=header.line)
-        column.is_headed = any(row.cell(index) for row in head)
+        column.stacked = [row.cell(index) for row in head if row.cell(index)]
+        column.titles = [row.cell(index) for row in naming_rows]
         column.kind = _kind_of(column)
         columns.append(column)
     _find_clocks(columns)

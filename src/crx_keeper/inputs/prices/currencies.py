@@ -40,6 +40,10 @@ class Naming(NamedTuple):
     """Whether it is CNY, which stands in for CNH only if the file has no CNH."""
     rest: str = ""
     """The text without those names."""
+    guesses: frozenset[str] = frozenset()
+    """Those of `currencies` that it names only by a word that several countries use, such as peso."""
+    homes: frozenset[str] = frozenset()
+    """The currencies of any such countries that it mentions."""
 
     def __bool__(self) -> bool:
         return bool(self.pairs or self.currencies)
@@ -55,12 +59,27 @@ class Naming(NamedTuple):
             return self.pairs
         return frozenset([Pair(*self.bases, *self.currencies - self.bases)])
 
+    def at_home(self, homes: frozenset[str]) -> "Naming":
+        """Return it with each guess replaced by its namesake in a country that the file mentions."""
+        homes |= self.homes
+        meant = {
+            guess: min(family & homes)
+            for family in vocabulary.NAMESAKES
+            for guess in (self.guesses & family) - homes
+            if family & homes
+        }
+        currencies, bases = (
+            frozenset(meant.get(code, code) for code in codes) for codes in (self.currencies, self.bases)
+        )
+        return self._replace(currencies=currencies, bases=bases, homes=homes)
+
     def __str__(self) -> str:
         return " and ".join(sorted(map(str, self.all_pairs or self.currencies)))
 
 
 def merged(namings: Iterable[Naming]) -> Naming:
     named = list(namings)
+    certain = frozenset().union(*(naming.currencies - naming.guesses for naming in named))
     return Naming(
         pairs=frozenset().union(*(naming.pairs for naming in named)),
         currencies=frozenset().union(*(naming.currencies for naming in named)),
@@ -68,6 +87,8 @@ def merged(namings: Iterable[Naming]) -> Naming:
         has_slash=any(naming.has_slash for naming in named),
         is_derived=any(naming.is_derived for naming in named),
         is_onshore=any(naming.is_onshore for naming in named),
+        guesses=frozenset().union(*(naming.guesses for naming in named)) - certain,
+        homes=frozenset().union(*(naming.homes for naming in named)),
     )
 
 

@@ -67,6 +67,7 @@ def weigh(own: Naming, place: str, title: Title, request: Request) -> Evidence:
             place = f"{place}, with {title.place}," if own else title.place
     elif title.naming.is_derived and not title.naming.pairs and not own.is_derived:
         naming, place = own._replace(is_derived=True), title.place
+    naming = naming.at_home(title.naming.homes)
     return Evidence(_match(naming, request), naming, place)
 
 

@@ -19,7 +19,9 @@ HISTDATA_TIME = re.compile(r"\d{8} \d{6,9}")
 _METATRADER_TIME = re.compile(r"\d{4}\.\d\d\.\d\d \d\d:\d\d(:00)?")
 _TICK_TIME = re.compile(r":\d\d[.,]\d+( ?\w+)?$| \d{9}$")
 _NEAR = 1.25
-_WIDEST_SPREAD = 0.005
+_WIDE_SPREAD = 0.005
+_WIDEST_SPREAD = 0.01
+_SHARE_OF_TRUE_TICKS = 0.9
 _SHARE_OF_TRUE_BARS = 0.9
 _DOLLARS_PER_EURO = levels.Span(0.8, 1.65)
 
@@ -33,6 +35,7 @@ class Choice(NamedTuple):
     title: Title | None = None
     """What the export is known to hold, although it does not say so."""
     zone: str | None = None
+    warning: str | None = None
 
 
 def _rows_of(columns: Sequence[Column]) -> list[list[float]]:
@@ -61,9 +64,26 @@ def _are_bars(columns: Sequence[Column]) -> bool:
     return true_bars >= _SHARE_OF_TRUE_BARS * len(rows)
 
 
-def _are_bid_and_ask(columns: Sequence[Column]) -> bool:
-    spreads = [row[-1] / row[0] - 1 for row in _rows_of(columns)]
-    return bool(spreads) and min(spreads) > 0 and median(spreads) < _WIDEST_SPREAD
+def _as_ticks(block: Block, sides: list[Column], time: str) -> Choice | None:
+    """Return the mid of two columns, unless they behave as two series and not as a bid and an ask."""
+    if (":" not in time and not _TICK_TIME.search(time)) or not _are_near(sides):
+        return None
+    ticks = Choice(sides, "mid", "the rows are ticks, with a bid and an ask", zone="UTC")
+    spreads = [ask / bid - 1 for bid, ask in _rows_of(sides)]
+    spread = median(map(abs, spreads))
+    if not _TICK_TIME.search(time):  # a spreadsheet may have dropped the fraction of a second
+        return ticks if min(spreads) > 0 and spread < _WIDE_SPREAD else None
+    if block.labels or HISTDATA_TIME.fullmatch(time):  # each row is of one pair
+        return ticks
+    in_one_order = max(sum(each >= 0 for each in spreads), sum(each <= 0 for each in spreads))
+    if spread > _WIDEST_SPREAD or in_one_order < _SHARE_OF_TRUE_TICKS * len(spreads):
+        return None
+    if spread < _WIDE_SPREAD:
+        return ticks
+    return ticks._replace(
+        warning=f"{sides[0]} and {sides[1]} are {spread:.1%} apart, which is wide for a bid and an ask: "
+        "if they are two series, set column to the number of one"
+    )
 
 
 def without_headings(block: Block) -> Choice | None:
@@ -78,11 +98,7 @@ def without_headings(block: Block) -> Choice | None:
     is_known_bar = HISTDATA_TIME.fullmatch(time) or _METATRADER_TIME.fullmatch(time)
     if _are_bars(numbers[:4]) or (is_known_bar and len(numbers) > 4 and _are_near(numbers[:4])):
         return Choice([numbers[3]], "plain", "the columns are a bar's open, high, low and close")
-    # A spreadsheet drops a tick's fraction of a second.
-    is_tick = _TICK_TIME.search(time) or (":" in time and _are_bid_and_ask(numbers[:2]))
-    if is_tick and 2 <= len(numbers) <= 4 and _are_near(numbers[:2]):
-        return Choice(numbers[:2], "mid", "the rows are ticks, with a bid and an ask", zone="UTC")
-    return None
+    return _as_ticks(block, numbers[:2], time) if 2 <= len(numbers) <= 4 else None
 
 
 def _is_ptax(block: Block, numbers: list[Column]) -> bool:

@@ -45,6 +45,7 @@ class _Scan:
         self.pairs: set[Pair] = set()
         self.has_slash = False
         self.is_derived = False
+        self.guesses: set[str] = set()
         self._wanted = wanted
         self._code = _code_pattern(wanted)
 
@@ -141,6 +142,7 @@ class _Scan:
                     rf"{country}{gap}(?<![a-z])(?:{name})(?![a-z])|(?<![a-z])(?:{name}) (?:de |of )?{country}"
                 )
                 self.text = re.sub(named, self._currency(code), self.text)
+        certain = set(_FOUND.findall(self.text))
         choices = list(vocabulary.SHORT_NAMES.values())
         short_names = "|".join(f"({name})" for name in vocabulary.SHORT_NAMES)
         self._take(
@@ -148,6 +150,7 @@ class _Scan:
             lambda match: self._currency(*choices[(match.lastindex or 1) - 1].split()),
             0,
         )
+        self.guesses = set(_FOUND.findall(self.text)) - certain
 
 
 def _without_source(match: re.Match[str]) -> str:
@@ -191,6 +194,8 @@ def naming_in(text: str, wanted: Pair) -> Naming:
         is_derived=scan.is_derived or is_something_else or _is_derived(rest),
         is_onshore="CNY" in text.upper() and "CNH" not in text.upper(),
         rest=rest,
+        guesses=frozenset(map(code_of, scan.guesses)),
+        homes=frozenset(code for code, country in vocabulary.HOMES.items() if country.search(rest)),
     )
 
 

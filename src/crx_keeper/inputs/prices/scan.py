@@ -198,8 +198,8 @@ class Scan:
             evidence = weigh(rows.evidence.naming, rows.evidence.place, note, self._request)
             if evidence.match == Match.OTHER and not self._request.is_stated:
                 raise InputError(
-                    f"{note.place}: its footer names {note.naming}, so the prices may not be of "
-                    f"{self._request.pair}. {way_out([evidence.naming], self._request)}"
+                    f"{note.place or f'line {footer[0].line}'}: its footer names {note.naming or evidence.naming}, "
+                    f"so the prices may not be of {self._request.pair}. {way_out([evidence.naming], self._request)}"
                 )
 
     def best(self) -> Rows:

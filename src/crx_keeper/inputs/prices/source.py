@@ -16,6 +16,7 @@ from crx_keeper.inputs.prices.labels import other_series_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.scan import Scan
 from crx_keeper.inputs.prices.series import Series
+from crx_keeper.inputs.prices.unnamed import check_unnamed
 from crx_keeper.inputs.progress import report_progress
 from crx_keeper.inputs.sheet import Chunk, Sheet, SheetStream, open_sheet, tabs_of
 from crx_keeper.memory import building
@@ -137,11 +138,12 @@ def _collect(scan: Scan, request: Request, options: ReadOptions) -> Leg:
     series = without_repeats(rows.collector.series(), options.repeated, other_series_in(rows.block))
     if not len(series):
         raise NotThere(f"it has no price of {request.pair} in {rows.choice.columns[0]}")
+    doubts = list(check_unnamed(rows, request))
     if options.per != 1:
         series = series.worked_out(lambda price: price / options.per)
     if options.quote is not None:
         inverse = parse_pair(options.quote) != request.pair
     else:
         inverse = not request.is_stated and is_inverse(series, rows.evidence, request)
-    warnings = [*warnings_of(rows, request), *rows.collector.warnings, *scan.warnings]
+    warnings = [*doubts, *warnings_of(rows, request), *rows.collector.warnings, *scan.warnings]
     return Leg(series, inverse, account_of(rows, request, inverse, options), warnings, rows.evidence.match)

@@ -17,7 +17,7 @@ def title_in(rows: Iterable[Row], wanted: Pair) -> Title:
     lines = sorted(line for line, each in namings.items() if each.pairs or (each and not naming.pairs))
     derived = [line for line, each in namings.items() if each.is_derived and (line in lines or not each)]
     if not lines and not derived:
-        return Title()
+        return Title(Naming(homes=naming.homes))
     return Title(naming._replace(is_derived=bool(derived)), f"line {[*derived, *lines][0]}")
 
 

@@ -43,7 +43,7 @@ SHORT_NAMES = {
     r"zloty": "PLN",
 }
 ECB = re.compile(r"\b(ecb|ezb|bce|eurofxref|european central bank)\b")
-# A name that several countries use, and the start of each one's name or adjective in the commonest languages.
+# A name that several countries use, and the start of each one's name, adjective or central bank's short name.
 SHARED_NAMES = {
     r"doll?ar\w*|\$": {
         "canad|kanad": "CAD",
@@ -54,17 +54,23 @@ SHARED_NAMES = {
         "taiwan": "TWD",
     },
     r"pesos?": {
-        "mexi": "MXN",
-        "chil": "CLP",
-        "colomb": "COP",
-        "philip|filip": "PHP",
-        "argentin": "ARS",
+        "mexi|banxico": "MXN",
+        "chil|bcch": "CLP",
+        "colomb|banrep": "COP",
+        "philip|filip|pilipin": "PHP",
+        "argentin|bcra": "ARS",
+        "dominican": "DOP",
         "urugu": "UYU",
     },
     r"kron\w+|coronas?": {
-        "swed|svensk|schwed|suec": "SEK",
-        "norw|norsk|norueg": "NOK",
-        "dan[ie]s|dansk|denm": "DKK",
+        "swed|svensk|sverige|riksbank|schwed|suec": "SEK",
+        "norw|norsk|norge|norueg": "NOK",
+        "dan[ie]s|dansk|denm|danmark": "DKK",
+        "iceland": "ISK",
     },
     r"rupees?": {"india": "INR", "pakistan": "PKR", "lanka": "LKR", "nepal": "NPR", "mauriti": "MUR"},
 }
+# A dollar is the US dollar in any country's file.
+_BY_COUNTRY = [by_country for name, by_country in SHARED_NAMES.items() if "doll" not in name]
+NAMESAKES = [frozenset(by_country.values()) for by_country in _BY_COUNTRY]
+HOMES = {code: re.compile(rf"\b(?:{start})") for each in _BY_COUNTRY for start, code in each.items()}
