@@ -40,7 +40,7 @@ def find_layout(rows: list[Row], pair: str, column: str | None) -> Layout:
     inverse = best.evidence.match in (Match.INVERSE, Match.INVERSE_OR_PER)
     if best.evidence.match == Match.BOTH:
         for chunk in chunks:
-            best.collector.add(chunk, best.block, best.choice)
+            best.collector.add(chunk, best.block, best.choice, best.title_zone)
         inverse = is_inverse(best.collector.series(), best.evidence, request)
     return Layout(
         rows=[row for chunk in chunks for row in map(Row, chunk.lines, chunk.rows)],

@@ -1,7 +1,7 @@
 """Parses a column of dates and times of any length. The order of day and month is decided from all of it."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.local_times import from_stated_zone, to_utc
 from crx_keeper.inputs.time_formats import (
     NEW_YORK,
     TimeFormat,
@@ -17,6 +18,7 @@ from crx_keeper.inputs.time_formats import (
     is_count_shape,
     is_counted_time,
 )
+from crx_keeper.inputs.zone_names import Zone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Integers = NDArray[np.int64]
@@ -25,7 +27,7 @@ Flags = NDArray[np.bool_]
 MICROS = 10**6
 """The microseconds in a second. A column's times are Unix microseconds."""
 _DAY = DAY * MICROS
-_EPOCH = datetime.fromtimestamp(0, UTC).replace(tzinfo=None)
+_MAX_ZONES = 255
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _FIRST, _LAST = (int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) * MICROS for year in (1971, 2200))
 # The microseconds in one unit of a Unix time, by its number of digits.
@@ -39,6 +41,7 @@ _ROW = np.dtype(
         ("is_valid", "?"),
         ("has_clock", "?"),
         ("has_zone", "?"),
+        ("zone", "u1"),  # the number of the zone that it is stated to be in, from 1, unless it has an offset
         ("is_unordered", "?"),  # `day` is its first number and `month` its second, in an unknown order
         ("has_dots", "?"),
     ]
@@ -51,6 +54,8 @@ class Times(NamedTuple):
     micros: Integers
     lines: Integers
     assumed_utc: bool
+    zones: list[Zone]
+    """The zones that the file names for them."""
 
 
 class TimeColumn:
@@ -64,20 +69,34 @@ class TimeColumn:
         self._rows = [np.zeros(0, _ROW)]
         self._lines = [np.zeros(0, np.int64)]
         self._texts: list[str] = []
+        self._zones: dict[Zone, int] = {}
 
-    def add(self, lines: Sequence[int], texts: Sequence[str]) -> None:
+    def add(self, lines: Sequence[int], texts: Sequence[str], zones: Sequence[Zone | None] = ()) -> None:
+        """Take some cells. `zones` has the zone of each, if another column gives it."""
         if not texts:
             return
         rows = np.zeros(len(texts), _ROW)
         for shape, (indexes, text) in by_shape(texts).items():
-            rows[_as_array(indexes)] = _parse(shape, text, len(indexes))
+            parsed = _parse(shape, text, len(indexes))
+            if (found := format_of(shape)) and found.named_zone:
+                parsed["has_zone"], parsed["zone"] = True, self._number(found.named_zone)
+            rows[_as_array(indexes)] = parsed
+        if zones:
+            numbers = {zone: self._number(zone) if zone else 0 for zone in dict.fromkeys(zones)}
+            rows["zone"] = np.where(rows["has_zone"], rows["zone"], [numbers[zone] for zone in zones])
         self._rows.append(rows)
         self._lines.append(_as_array(lines))
         self._texts.append("\0".join(texts))  # only for messages, so it is kept small
         if not rows["is_valid"].all():
             self._check(np.concatenate(self._rows)["is_valid"])
 
-    def times(self, zone: tzinfo | None, order: DateOrder | None) -> Times:
+    def _number(self, zone: Zone) -> int:
+        if zone not in self._zones and len(self._zones) == _MAX_ZONES:
+            raise InputError(f"its times are in more than the limit of {_MAX_ZONES} zones")
+        return self._zones.setdefault(zone, len(self._zones) + 1)
+
+    def times(self, zone: tzinfo | None, order: DateOrder | None, stated: Zone | None = None) -> Times:
+        """Return the times. Where a cell has no zone, the user's `zone` comes before the `stated` one."""
         rows = np.concatenate(self._rows)
         self._rows.clear()
         self._put_in_order(rows, order or self._order(rows))
@@ -89,10 +108,34 @@ class TimeColumn:
         if not (micros[is_local] % _DAY).any():
             is_local[:] = False
         is_bare = is_naive & ~is_local
-        micros[is_bare] = _to_utc(micros[is_bare] + _DAY // 2, NEW_YORK)
+        micros[is_bare] = to_utc(micros[is_bare] + _DAY // 2, NEW_YORK)
         if zone is not None:
-            micros[is_local] = _to_utc(micros[is_local], zone)
-        return Times(micros, np.concatenate(self._lines), zone is None and bool(is_local.any()))
+            micros[is_local] = to_utc(micros[is_local], zone)
+        numbers = np.where(is_bare if zone is None else is_naive, 0, rows["zone"])
+        is_unstated = is_local & (numbers == 0) & (zone is None)
+        if stated and is_unstated.any():
+            numbers[is_unstated] = self._number(stated)
+        used = [each for each, number in self._zones.items() if (numbers == number).any()]
+        for each in used:
+            self._convert(micros, numbers == self._zones[each], each, used, zone)
+        return Times(micros, np.concatenate(self._lines), not stated and bool(is_unstated.any()), used)
+
+    def _convert(
+        self, micros: Integers, is_in: Flags, zone: Zone, used: list[Zone], chosen: tzinfo | None
+    ) -> None:
+        """Convert the times that are in one stated zone. The user's zone settles one that is in doubt."""
+        utc, in_doubt = from_stated_zone(micros[is_in], zone, used)
+        if not in_doubt.any():
+            micros[is_in] = utc
+        elif chosen is not None:
+            micros[is_in] = to_utc(micros[is_in], chosen)
+        else:
+            is_in[is_in.copy()] = in_doubt
+            line, text = self._first(is_in)
+            problem = f"can mean {' or '.join(zone.readings)}" if zone.readings else "is not a known zone"
+            raise InputError(
+                f"line {line}: {text!r} is in {zone.name}, which {problem}: set zone to the one that is meant"
+            )
 
     def _first(self, flags: Flags) -> tuple[int, str]:
         """Return the line and the text of the first flagged cell."""
@@ -264,24 +307,3 @@ def _read_clocks(rows: NDArray[np.void], found: TimeFormat, fields: dict[str, In
         rows["clock"] += fields["fraction"] * (MICROS // 10 ** (end - start))
     rows["has_clock"] = True
     rows["has_zone"] = found.zone_sign is not None
-
-
-def _offset(local: int, zone: tzinfo, fold: int = 0) -> int:
-    offset = zone.utcoffset((_EPOCH + timedelta(microseconds=local)).replace(fold=fold))
-    return (offset or timedelta()) // timedelta(microseconds=1)
-
-
-def _to_utc(local: Integers, zone: tzinfo) -> Integers:
-    """Convert local times. Only on a day when the clocks change is each time converted by itself."""
-    if len(local) and local[0] > local[-1]:
-        return _to_utc(local[::-1], zone)[::-1]
-    days, day_of_row = np.unique(local // _DAY, return_inverse=True)
-    starts = np.array([_offset(day * _DAY, zone) for day in days.tolist()], np.int64)
-    ends = np.array([_offset((day + 1) * _DAY, zone) for day in days.tolist()], np.int64)
-    utc = local - starts[day_of_row]
-    for index in np.flatnonzero((starts != ends)[day_of_row]).tolist():
-        time = int(local[index])
-        first, second = (time - _offset(time, zone, fold) for fold in (0, 1))
-        # An hour repeats when the clocks go back.
-        utc[index] = second if index and first <= utc[index - 1] < second else first
-    return utc

@@ -7,12 +7,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.languages import folded, is_weekday, month_number
+from crx_keeper.inputs.zone_names import Zone, zone_called
 
 NEW_YORK = ZoneInfo("America/New_York")
 _MAX_CHARS = 80
@@ -30,11 +31,14 @@ _SHAPE = re.compile(
     (?: \s?\(\w+\) )?
     (?: (?:t|,?\s+|(?<=^0{8})(?=0{4}$|0{6}$)) (?P<half1>午前|午後|上午|下午|오전|오후)? \s?
         (?P<hour>00?) :? (?P<minute>00) (?: :? (?P<second>00) [.,:]? (?P<fraction>0{1,6})? 0{0,3} )?
-        \s* (?:(?P<half2>[ap])\.?\s?m\.?)?
-        \s* (?P<zone> z | utc | gmt | (?:utc|gmt)? (?P<sign>[+-]) (?P<zone_hours>00?) (?::?(?P<zone_minutes>00))? )?
+        \s* (?:(?P<half2>[ap])\.?\s?m\.?(?![a-z]))?
+        \s* (?P<zone> z(?![a-z]) | utc | gmt
+          | (?:utc|gmt)? (?P<sign>[+-]) (?P<zone_hours>00?) (?::?(?P<zone_minutes>00))? )?
+        \s* (?: [(\[]? (?P<zone_name>[a-z][a-z_/ -]*) [)\]]? )?
     )?""",
     re.VERBOSE,
 )
+_LIKE_A_ZONE = re.compile(r"[a-z]{2,3}t|[a-z]+/[a-z_/-]+")
 _COUNT = re.compile(r"[2-6]\d{4}([.,]\d+)?|\d{9,10}(\.\d+)?|\d{12,13}|1\d{15}|1\d{18}", re.ASCII)
 _COUNT_SHAPE = re.compile(r"0{5}([.,]0+)?|0{9,10}(\.0+)?|0{12,13}|0{16}|0{19}")
 _COMPACT_DATE = re.compile(r"(19|2[01])\d\d[01]\d[0-3]\d|[0-3]\d[0-3]\d(19|20)\d\d$")
@@ -51,6 +55,8 @@ class TimeFormat(NamedTuple):
     zone_sign: int | None
     """None if it states no zone."""
     has_dots: bool
+    named_zone: Zone | None
+    """The zone that it names, if it states no offset."""
 
 
 class Alike(NamedTuple):
@@ -86,6 +92,11 @@ def format_of(shape: str) -> TimeFormat | None:
     month = month_number(shape[slice(*found["name"])]) if "name" in found else None
     if "name" in found and month is None:
         return None
+    named_zone = None
+    if name := match["zone_name"]:
+        named_zone = zone_called(name) or (Zone(name.upper()) if _LIKE_A_ZONE.fullmatch(name) else None)
+        if named_zone is None and not (match["sign"] and name.endswith(" time")):
+            return None
     half = match["half1"] or match["half2"]
     return TimeFormat(
         spans=found,
@@ -93,6 +104,7 @@ def format_of(shape: str) -> TimeFormat | None:
         is_afternoon=half in _AFTERNOON if half else None,
         zone_sign=None if match["zone"] is None else -1 if match["sign"] == "-" else 1,
         has_dots=match["mark"] == ".",
+        named_zone=None if match["zone"] else named_zone,
     )
 
 
@@ -109,9 +121,19 @@ def is_instant(text: str) -> bool:
     return found is not None
 
 
+def is_bare_date(text: str) -> bool:
+    found = format_of(folded(text).translate(_TO_SHAPE))
+    return found is not None and "hour" not in found.spans
+
+
 def is_counted_time(text: str) -> bool:
     """Return whether the text is a spreadsheet's count of days, or Unix time in seconds or a finer unit."""
     return _COUNT.fullmatch(text) is not None
+
+
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones()
 
 
 def zone_named(text: str) -> tzinfo:
@@ -121,6 +143,6 @@ def zone_named(text: str) -> tzinfo:
         offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
         if offset < timedelta(days=1):
             return timezone(-offset if sign == "-" else offset)
-    if text not in available_timezones():
+    if text not in _zone_names():
         raise InputError(f"{text[:60]!r} is not a time zone such as Europe/Athens or UTC+2")
     return ZoneInfo(text)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from crx_keeper.inputs.prices.evidence import Match, Request
+from crx_keeper.inputs.prices.evidence import Match, Request, listed
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.scan import Rows
 
@@ -15,6 +15,8 @@ def account_of(rows: Rows, request: Request, is_inverse: bool, options: ReadOpti
     )
     where = f" in the rows of {rows.label}," if rows.label else ""
     read = f"read {what},{where} with the dates of column {rows.block.date.index + 1}"
+    if zones := rows.collector.zones:
+        read += f" in {listed(zone.name for zone in zones)}"
     if options.divide_by is not None:
         return read
     held = str(request.pair.inverse if is_inverse else request.pair)

@@ -28,6 +28,7 @@ class Block:
     """The columns that say which pair a row is of."""
     texts: list[Column]
     """Every column of text, be it a label or not."""
+    zone: Column | None
 
 
 @dataclass
@@ -117,7 +118,8 @@ def _block(span: list[Column], wanted: Pair) -> Block:
         or (column.kind == "empty" and column.name and not column.heading.kinds & {"time", "label"})
         or (column in texts and column not in labels and _may_be_bad_figures(column))
     ]
-    return Block(date, clocks[0] if clocks and not has_own_clock else None, figures, labels, texts)
+    zone = next((column for column in span if column.kind == "zone"), None)
+    return Block(date, clocks[0] if clocks and not has_own_clock else None, figures, labels, texts, zone)
 
 
 def _may_be_bad_figures(column: Column) -> bool:

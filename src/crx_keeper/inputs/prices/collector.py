@@ -12,11 +12,13 @@ from crx_keeper.inputs import cells
 from crx_keeper.inputs.grid import cells_in
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
-from crx_keeper.inputs.prices.headings import zone_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
+from crx_keeper.inputs.prices.zones import zone_in_cell, zone_in_heading
 from crx_keeper.inputs.sheet import Chunk
 from crx_keeper.inputs.time_column import TimeColumn
+from crx_keeper.inputs.time_formats import is_bare_date
+from crx_keeper.inputs.zone_names import Zone
 
 # A price that is above zero, in range and in plain notation needs no parsing.
 _PLAIN_PRICE = re.compile(r"[1-9]\d{0,8}\.\d{1,18}|[1-9]\d{0,8}|0\.(?!0{9})(?=0*[1-9])\d{1,18}", re.ASCII)
@@ -31,34 +33,42 @@ class Collector:
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
         self.warnings: list[str] = []
+        self.footer_zone: Zone | None = None
+        self.zones: list[Zone] = []
+        """The zones that the file's times were in, once the series has been given."""
         self._options = options
         self._delimiter = delimiter
         self._times = TimeColumn()
         self._texts = [as_texts([])]
         self._mark = options.decimal
-        self._zone: str | None = None
+        self._zone: Zone | None = None
+        self._usual_zone: Zone | None = None
         self._has_rows = False
         self._gap_lines: list[int] = []
         self._zero_lines: list[int] = []
         self._last_sides = ["", ""]
 
-    def add(self, chunk: Chunk, block: Block, choice: Choice) -> None:
+    def add(self, chunk: Chunk, block: Block, choice: Choice, title_zone: Zone | None) -> None:
         lines, times = chunk.lines, _times(chunk, block)
         figures = [cells_in(chunk.rows, column.index) for column in choice.columns]
+        own_zone = _heading_zone(block)
+        zones = cells_in(chunk.rows, block.zone.index) if block.zone and not own_zone else []
         if cells.is_missing(min(times)) or cells.is_missing(max(times)):
             # Another block of the table is longer than this one.
             has_data = [not all(map(cells.is_missing, row)) for row in zip(times, *figures, strict=True)]
             lines, times = list(compress(lines, has_data)), list(compress(times, has_data))
-            figures = [list(compress(column, has_data)) for column in figures]
+            zones, *figures = (list(compress(column, has_data)) for column in (zones, *figures))
         if not times:
             return
-        zone = self._options.zone or zone_of(block, choice)
-        if self._has_rows and zone != self._zone:
+        zone, usual_zone = own_zone or title_zone, _usual_zone(block, choice)
+        is_other_zone = self._has_rows and (zone or usual_zone) != (self._zone or self._usual_zone)
+        if is_other_zone and not self._options.zone and not is_bare_date(times[0]):
             raise InputError(
                 f"line {lines[0]}: this table's times are in another zone: put it in a file of its own"
             )
-        self._zone, self._has_rows = zone, True
-        self._times.add(lines, times)
+        if not self._has_rows:
+            self._zone, self._usual_zone, self._has_rows = zone, usual_zone, True
+        self._times.add(lines, times, [zone_in_cell(text) if text else None for text in zones])
         if choice.how == "mid" and choice.columns[0].name.upper() == "<BID>":
             self._fill_sides(figures)
         self._mark = self._mark or self._find_mark(lines, figures, block)
@@ -147,8 +157,10 @@ class Collector:
 
     def series(self) -> Series:
         """Return the rows that have a price, in the file's order."""
-        zone = cells.zone_named(self._zone) if self._zone else None
-        times = self._times.times(zone, self._options.date_order)
+        zone = cells.zone_named(self._options.zone) if self._options.zone else None
+        stated = self._zone or self.footer_zone or self._usual_zone
+        times = self._times.times(zone, self._options.date_order, stated)
+        self.zones = times.zones
         if times.assumed_utc:
             self.warnings.append("its times name no zone, and are taken as UTC: set zone if they are not")
         for what, lines in (("no price", self._gap_lines), ("a price of zero", self._zero_lines)):
@@ -160,11 +172,19 @@ class Collector:
 
 
 def zone_of(block: Block, choice: Choice) -> str | None:
-    """Return the time zone that a table's headings state, or that its kind of export always has."""
-    if HISTDATA_TIME.fullmatch(block.date.values[0]):
-        return "UTC-5"
-    stated = (zone_in(column.name) for column in (block.date, block.clock) if column)
-    return next(filter(None, stated), choice.zone)
+    """Return the one time zone that a table's headings state, or that its kind of export always has."""
+    zone = _heading_zone(block) or _usual_zone(block, choice)
+    return zone.readings[0] if zone and len(zone.readings) == 1 else None
+
+
+def _heading_zone(block: Block) -> Zone | None:
+    stated = (zone_in_heading(column.name) for column in (block.clock, block.date) if column)
+    return next(filter(None, stated), None)
+
+
+def _usual_zone(block: Block, choice: Choice) -> Zone | None:
+    name = "UTC-5" if HISTDATA_TIME.fullmatch(block.date.values[0]) else choice.zone
+    return zone_in_cell(name) if name else None
 
 
 def _times(chunk: Chunk, block: Block) -> list[str]:

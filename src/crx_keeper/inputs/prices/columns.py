@@ -14,9 +14,10 @@ from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.currencies import Naming, Pair
 from crx_keeper.inputs.prices.headings import Heading, heading_in
 from crx_keeper.inputs.prices.names import label_naming
+from crx_keeper.inputs.prices.zones import is_zone_column
 from crx_keeper.inputs.sheet import Row
 
-Kind = Literal["date", "count", "clock", "number", "text", "empty"]
+Kind = Literal["date", "count", "clock", "zone", "number", "text", "empty"]
 """A count is a time that is given as a number."""
 
 _SAMPLE_ROWS = 60
@@ -102,6 +103,7 @@ def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> l
         columns.append(column)
     _find_clocks(columns)
     _find_counts(columns)
+    _find_zones(columns)
     return columns
 
 
@@ -147,6 +149,15 @@ def _find_counts(columns: list[Column]) -> None:
         ):
             column.kind = "count"
             first = first or column
+
+
+def _find_zones(columns: list[Column]) -> None:
+    for column in columns:
+        follows_time = column.index > 0 and columns[column.index - 1].kind in ("date", "count", "clock")
+        if column.kind in ("number", "text", "clock") and is_zone_column(
+            column.name, column.values, follows_time
+        ):
+            column.kind = "zone"
 
 
 def _seconds_of(column: Column) -> list[float]:

@@ -35,6 +35,7 @@ class Choice(NamedTuple):
     title: Title | None = None
     """What the export is known to hold, although it does not say so."""
     zone: str | None = None
+    """The zone that the export always has."""
     warning: str | None = None
 
 

@@ -3,7 +3,6 @@
 import re
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import available_timezones
 
 from crx_keeper.inputs.languages import folded
 
@@ -111,14 +110,3 @@ def heading_in(text: str) -> Heading:
     return Heading(
         frozenset(filter(None, kinds)) - {"filler"}, is_qualified=None in kinds or "period" in kinds
     )
-
-
-def zone_in(heading: str) -> str | None:
-    """Return the time zone that a heading such as `Time (UTC+2)` or `Gmt time` states."""
-    text = heading.lower().replace("\u2212", "-").replace("\u2013", "-")
-    if match := re.search(r"(?:utc|gmt) ?(?:([+-]) ?(\d\d?(?::?\d\d)?))?(?![a-su-z])", text):
-        return "UTC" + "".join(match.groups(""))
-    for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_/]+|\b[CEW]ET\b", heading):
-        if name in available_timezones():
-            return str(name)
-    return None

@@ -31,7 +31,9 @@ from crx_keeper.inputs.prices.names import naming_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.parts import parts_of
 from crx_keeper.inputs.prices.titles import title_in, with_names
+from crx_keeper.inputs.prices.zones import zone_in_titles
 from crx_keeper.inputs.sheet import Chunk, Row, SheetStream
+from crx_keeper.inputs.zone_names import Zone
 
 MAX_TABLES = 2000
 
@@ -47,6 +49,7 @@ class Rows:
     label: str
     line: int
     count: int = 0
+    title_zone: Zone | None = None
 
     @property
     def name(self) -> str:
@@ -57,6 +60,7 @@ class _Table(NamedTuple):
     block: Block
     found: Found
     labels: Labels
+    zone: Zone | None
 
     def looks_like_data(self, row: Row) -> bool:
         has_price = any(is_number(row.cell(column.index)) for column in self.found.choice.columns)
@@ -81,6 +85,7 @@ class Scan:
         self._table: _Table | None = None
         self._tables = 0
         self._bases = Naming()
+        self._first_zone: Zone | None = None
         self._rows: dict[tuple[bool, Match], Rows] = {}
         self._refusals: list[InputError] = []
         self._other_labels: dict[str, Naming] = {}
@@ -125,8 +130,11 @@ class Scan:
         tab = "" if self._stream.delimiter else self._stream.name
         names = [self._stream.name, self._file_name] if self._stream.delimiter else [self._file_name]
         title = with_names(title_in([*table.titles, *comments], pair), tab, names, pair)
-        # "Per euro" over the first table holds for those under it.
+        header_line = table.header.line if table.header else None
+        zone = zone_in_titles(row for row in [*undated, *comments] if row.line != header_line)
+        # A zone or "per euro" over the first table holds for those under it.
         if self._tables == 1:
+            self._first_zone = zone
             self._bases = Naming(currencies=title.naming.bases, bases=title.naming.bases)
         elif self._bases and not title.naming.is_complete:
             title = Title(merged([title.naming, self._bases]), title.place or "its title")
@@ -139,7 +147,7 @@ class Scan:
         block = table.block_of(found.choice.columns[0])
         own = found.evidence.naming if found.choice.how == "ratio" else found.choice.columns[0].naming
         labels = Labels(block, found.evidence, own, found.choice.title or title, self._request, found.label)
-        self._table = _Table(block, found, labels)
+        self._table = _Table(block, found, labels, zone or self._first_zone)
         for row in undated:
             is_under_header = table.header is None or row.line > table.header.line
             starts_with_digit = row.cell(self._table.block.date.index)[:1].isdigit()
@@ -181,7 +189,7 @@ class Scan:
             collector = Collector(self._options, self._stream.delimiter)
             self._rows[rank] = Rows(collector, table.block, table.found.choice, evidence, label, line)
         rows = self._rows[rank]
-        rows.block, rows.choice = table.block, table.found.choice
+        rows.block, rows.choice, rows.title_zone = table.block, table.found.choice, table.zone
         return rows
 
     def _read_footer(self, footer: list[Row]) -> None:
@@ -195,6 +203,7 @@ class Scan:
             self.warnings.append(f"line {row.line} has no date, and is taken for a footer")
         note = title_in(footer, self._request.pair)
         for rows in self._rows.values():
+            rows.collector.footer_zone = zone_in_titles(footer)
             evidence = weigh(rows.evidence.naming, rows.evidence.place, note, self._request)
             if evidence.match == Match.OTHER and not self._request.is_stated:
                 raise InputError(

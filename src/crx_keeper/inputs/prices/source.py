@@ -133,7 +133,7 @@ def _read_tab(source: Source, request: Request, tab: str | None) -> Leg:
 
 def _collect(scan: Scan, request: Request, options: ReadOptions) -> Leg:
     for rows, chunk in scan.taken():
-        rows.collector.add(chunk, rows.block, rows.choice)
+        rows.collector.add(chunk, rows.block, rows.choice, rows.title_zone)
     rows = scan.best()
     series = without_repeats(rows.collector.series(), options.repeated, other_series_in(rows.block))
     if not len(series):

@@ -1,0 +1,111 @@
+"""Finds the time zone that a table states: in a heading, in a title or in a column of its own."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+
+from crx_keeper.inputs.languages import folded
+from crx_keeper.inputs.prices.headings import heading_in
+from crx_keeper.inputs.sheet import Row
+from crx_keeper.inputs.zone_names import ABBREVIATIONS, Zone, places, zone_at, zone_called
+
+_MAX_CHARS = 400
+_ZONE_WORDS = (
+    r"time[ _-]?zone|\btz\b|zeitzone|zona horaria|fuso hor[aá]rio|fuseau horaire|(?:utc|gmt|tz)[ _]?offset"
+)
+_ZONE_IS = re.compile(rf"(?:{_ZONE_WORDS})(?: is)?[\s:=,]*(.*)", re.IGNORECASE)
+_TIMES_ARE = re.compile(r"\b(?:all times|times? (?:are|is|in)\b|times?:|timestamps\b)(.*)", re.IGNORECASE)
+_CLOCK = re.compile(r"(?<![+\-\d])(?<![+-] )\d\d?(?::\d\d| ?[ap]\.?m\b)", re.IGNORECASE)
+_REGION = re.compile(r"[A-Za-z]+(?:/[A-Za-z_]+(?:-[A-Za-z]+)*)+(?:[+-]\d\d?)?")
+_UTC = re.compile(
+    r"(?:(?<![a-z])|(?<=time)|(?<=date)|(?<=stamp))(?:utc|gmt)(?: ?([+-] ?\d[\d:]*(?:\.\d+)?)|(?=time)|(?![a-z]))",
+    re.IGNORECASE,
+)
+# In a title these may be anything.
+_ALSO_WORDS = frozenset(["ET", "CT", "MT", "PT", "WET", "WEST", "COT", "PET"])
+# Refinitiv's Time[G] is GMT, although a column beside it gives the exchange's offset.
+_REFINITIV_GMT = "[G]"
+
+
+def is_zone_column(heading: str, values: Sequence[str], follows_time: bool) -> bool:
+    if re.fullmatch(
+        rf"\W*(?:{_ZONE_WORDS})(?:[ _]?(?:name|id|offset))?(?: ?\(.*\))?\W*", heading, re.IGNORECASE
+    ):
+        return True
+    if follows_time and heading.lower() == "offset":
+        return True
+    return (follows_time or heading.lower() == "zone") and all(
+        value.upper() not in _ALSO_WORDS and (zone_called(value) or (value[0].isalpha() and zone_at(value)))
+        for value in values
+    )
+
+
+@lru_cache(maxsize=1024)
+def zone_in_cell(text: str) -> Zone:
+    """Return the zone of a text that is meant as one, even if it is not known."""
+    return zone_called(text) or zone_at(text) or _zone_in(text, is_of_time=True) or Zone(repr(text[:40]))
+
+
+def zone_in_heading(text: str) -> Zone | None:
+    """Return the zone that a heading such as `Time (UTC+2)`, `Gmt time` or `London time` states."""
+    if text.endswith(_REFINITIV_GMT):
+        return ABBREVIATIONS["GMT"]
+    unknown = re.search(r"\(([A-Z]{2,3}T)\)", text)
+    return _zone_in(text, is_of_time=True) or (
+        Zone(unknown[1]) if unknown and not heading_in(unknown[1]) else None
+    )
+
+
+def zone_in_titles(rows: Iterable[Row]) -> Zone | None:
+    zones: list[Zone | None] = []
+    for row in rows:
+        text = ", ".join(filter(None, row.cells))[:_MAX_CHARS]
+        if (said := _ZONE_IS.search(text)) and said[1]:
+            zones.append(zone_in_cell(said[1]))
+        elif (said := _TIMES_ARE.search(text)) and not _CLOCK.search(said[1]):
+            zones.append(_zone_in(said[1], is_of_time=True) or _zone_in(text, is_of_time=False))
+        elif not _CLOCK.search(text):  # "Printed at 14:30 CET" says nothing of the rows
+            zones.append(_zone_in(text, is_of_time=False))
+    return _together(list(filter(None, zones)))
+
+
+def _zone_in(text: str, is_of_time: bool) -> Zone | None:
+    """Return the zone in some text. A city or a short word counts only if the text is known to be about time."""
+    zones: list[Zone] = []
+
+    def take(zone: Zone | None, match: re.Match[str]) -> str:
+        zones.extend(filter(None, [zone]))
+        return " " if zone else match[0]
+
+    text = text[:_MAX_CHARS].replace("\u2212", "-").replace("\u2013", "-")
+    text = _REGION.sub(lambda match: take(zone_called(match[0]), match), text).replace("_", " ")
+    text = _UTC.sub(lambda match: take(zone_in_cell(match[1] or "UTC"), match), text)
+    for word in re.findall(
+        r"[A-Z]{2,}(?![A-Za-z]|\. ?\d)", text.upper() if is_of_time and text.islower() else text
+    ):
+        is_sure = is_of_time or word not in _ALSO_WORDS or f"({word})" in text
+        if is_sure and word in ABBREVIATIONS:
+            zones.append(ABBREVIATIONS[word])
+    words = folded(text)
+    # Most headings are plain, and the list of places is slow to make.
+    if heading_in(text).is_qualified and (is_of_time or " time" in words):
+        named = (match for match in _places().finditer(words) if is_of_time or match[2])
+        zones += [places()[match[1]] for match in named]
+    return _together(zones)
+
+
+@cache
+def _places() -> re.Pattern[str]:
+    names = "|".join(map(re.escape, sorted(places(), key=lambda name: -len(name))))
+    return re.compile(rf"\b({names})\b(?:((?: standard| local)? time\b)|(?! \w))")
+
+
+def _together(zones: Sequence[Zone]) -> Zone | None:
+    """Return what several names mean together: the readings that they share, or else all that any has."""
+    zones = list(dict.fromkeys(zones))
+    if len(zones) < 2:
+        return next(iter(zones), None)
+    readings = tuple(dict.fromkeys(reading for zone in zones for reading in zone.readings))
+    shared = tuple(reading for reading in readings if all(reading in zone.readings for zone in zones))
+    is_known = all(zone.readings for zone in zones)
+    return Zone(" and ".join(zone.name for zone in zones), shared or (readings if is_known else ()))
