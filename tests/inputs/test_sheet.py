@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from crx_keeper.errors import InputError
@@ -173,3 +173,23 @@ def test_where_blocks_end_makes_no_difference(tmp_path_factory, rows, end, encod
         patch.setattr(delimited, "_HEAD_LINES", 1)
         read = cells_of(path)
     assert read[1:] == list(filter(any, ([cell.strip() for cell in row] for row in rows)))
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@example(rows=[["a\t", ""]], delimiter="\t", quoting=csv.QUOTE_MINIMAL)
+@given(
+    rows=st.lists(st.lists(st.text("a1é ,;\"\t\f'=", max_size=3), min_size=2, max_size=2), max_size=3),
+    delimiter=st.sampled_from(",;\t|"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+)
+def test_a_cell_reads_the_same_whichever_way_its_line_is_split(rows, delimiter, quoting):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, quoting=quoting).writerows([["x", "y"], *rows])
+    expected = list(filter(any, (list(map(delimited.clean, row)) for row in rows)))
+    # Even lines are split as a grid, those beside a blank one singly, and those beside a comment with care.
+    for neighbours in ([], [""], ["# note"]):
+        blocks = iter([[f"sep={delimiter}"], text.getvalue().split("\r\n")[:-1] + neighbours])
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(delimited, "_HEAD_LINES", 1)
+            splitter = delimited.Splitter(blocks, Path("a.csv"), lambda *_: None)
+        assert [row for _, part in splitter for row in part][1:] == expected

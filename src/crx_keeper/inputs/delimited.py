@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from crx_keeper.errors import InputError
@@ -122,7 +123,7 @@ class Splitter:
     def _split(self, lines: list[str]) -> Rows:
         """Split lines of any kind, the fastest way that is right for them."""
         delimiter = self.delimiter
-        text = delimiter.join(["", *lines, ""])
+        text = "".join(lines)
         rows: list[list[str]] | None
         if not any(lines):
             self._lines_read += len(lines)
@@ -131,12 +132,11 @@ class Splitter:
             rows = None
         elif '"' in text or delimiter == " ":
             rows = self._one_row_a_line(lines)
-            text = text.replace('"', delimiter)
         else:
             rows = [line.split(delimiter) for line in lines]
         if rows is None:
             return self._split_with_care(deque(lines))
-        if _needs_cleaning(text, delimiter):
+        if _needs_cleaning(rows):
             rows = [list(map(clean, row)) for row in rows]
         return self._numbered(lines), rows
 
@@ -193,11 +193,12 @@ def _cleaned(cells: list[str]) -> list[str]:
     return list(map(clean if "'" in text or "=" in text else str.strip, cells))
 
 
-def _needs_cleaning(text: str, delimiter: str) -> bool:
-    """Return whether `clean` may change a cell of the text, in which each cell lies between two delimiters."""
-    if not text.isascii() or any(mark in text for mark in "'=" + _RARE_SPACES.replace(delimiter, "")):
+def _needs_cleaning(rows: list[list[str]]) -> bool:
+    """Return whether `clean` may change any cell."""
+    text = "\0".join(chain([""], *rows, [""]))
+    if not text.isascii() or any(mark in text for mark in "'=" + _RARE_SPACES):
         return True
-    return " " in text and (f" {delimiter}" in text or f"{delimiter} " in text)
+    return " " in text and (" \0" in text or "\0 " in text)
 
 
 def _delimiter(lines: list[str]) -> str:
