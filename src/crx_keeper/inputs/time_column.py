@@ -12,6 +12,7 @@ from crx_keeper.errors import InputError
 from crx_keeper.inputs.local_times import from_stated_zone, to_utc
 from crx_keeper.inputs.time_formats import (
     NEW_YORK,
+    DaysOf1904,
     TimeFormat,
     by_shape,
     format_of,
@@ -77,6 +78,11 @@ class TimeColumn:
             return
         rows = np.zeros(len(texts), _ROW)
         for shape, (indexes, text) in by_shape(texts).items():
+            if isinstance(first := texts[indexes[0]], DaysOf1904):
+                raise InputError(
+                    f"line {lines[indexes[0]]}: {first} may count days from 1904, as this workbook does, or "
+                    "from 1900: format the column as dates, and check the year"
+                )
             parsed = _parse(shape, text, len(indexes))
             if (found := format_of(shape)) and found.named_zone:
                 parsed["has_zone"], parsed["zone"] = True, self._number(found.named_zone)
@@ -95,7 +101,14 @@ class TimeColumn:
             raise InputError(f"its times are in more than the limit of {_MAX_ZONES} zones")
         return self._zones.setdefault(zone, len(self._zones) + 1)
 
-    def times(self, zone: tzinfo | None, order: DateOrder | None, stated: Zone | None = None) -> Times:
+    def times(
+        self,
+        zone: tzinfo | None,
+        order: DateOrder | None,
+        stated: Zone | None = None,
+        *,
+        is_series: bool = False,
+    ) -> Times:
         """Return the times. Where a cell has no zone, the user's `zone` comes before the `stated` one."""
         rows = np.concatenate(self._rows)
         self._rows.clear()
@@ -107,6 +120,11 @@ class TimeColumn:
         is_local = is_naive & rows["has_clock"]
         if not (micros[is_local] % _DAY).any():
             is_local[:] = False
+        elif is_series and (is_naive & ~is_local).any():
+            # A day's first bar may be written with no time. Its day, or the hour before, has other bars.
+            timed, bare = np.sort(micros[is_local]), micros[~is_local]
+            has_bars = np.searchsorted(timed, bare - _DAY // 24) < np.searchsorted(timed, bare + _DAY)
+            is_local[~is_local] = has_bars & is_naive[~is_local]
         is_bare = is_naive & ~is_local
         micros[is_bare] = to_utc(micros[is_bare] + _DAY // 2, NEW_YORK)
         if zone is not None:

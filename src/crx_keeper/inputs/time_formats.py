@@ -44,6 +44,12 @@ _COUNT_SHAPE = re.compile(r"0{5}([.,]0+)?|0{9,10}(\.0+)?|0{12,13}|0{16}|0{19}")
 _COMPACT_DATE = re.compile(r"(19|2[01])\d\d[01]\d[0-3]\d|[0-3]\d[0-3]\d(19|20)\d\d$")
 
 
+class DaysOf1904(str):
+    """A number in a workbook that counts from 1904. If it was pasted in, it may still count days from 1900."""
+
+    __slots__ = ()
+
+
 class TimeFormat(NamedTuple):
     """Where each field's digits are in a shape, and what its words say."""
 

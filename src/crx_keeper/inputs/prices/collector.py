@@ -159,7 +159,7 @@ class Collector:
         """Return the rows that have a price, in the file's order."""
         zone = cells.zone_named(self._options.zone) if self._options.zone else None
         stated = self._zone or self.footer_zone or self._usual_zone
-        times = self._times.times(zone, self._options.date_order, stated)
+        times = self._times.times(zone, self._options.date_order, stated, is_series=True)
         self.zones = times.zones
         if times.assumed_utc:
             self.warnings.append("its times name no zone, and are taken as UTC: set zone if they are not")
