@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import delimited, sheet, text_blocks
-from crx_keeper.inputs.sheet import Row, open_sheet, read_sheet, tabs_of
+from crx_keeper.inputs.sheet import Row, open_tables, read_sheet
 
 TABLE = b"date,close\n2025-03-13,0.88\n"
 CELLS = [["date", "close"], ["2025-03-13", "0.88"]]
@@ -61,14 +61,14 @@ def test_a_table_is_read_from_a_file_or_a_pipe(save, name):
     reading, writing = os.pipe()
     os.write(writing, PACKINGS[name])
     os.close(writing)
-    assert tabs_of(Path(f"/dev/fd/{reading}")) == []
     assert cells_of(Path(f"/dev/fd/{reading}")) == CELLS
     os.close(reading)
 
 
 def test_sheet_chooses_among_the_files_of_a_zip(save):
     path = save(zipped({"a.csv": "x,y", "B.csv": TABLE}))
-    with open_sheet(path, "b.csv") as stream:
+    with open_tables(path, "b.csv") as file:
+        stream = file.stream()
         assert (stream.name, next(stream.chunks).rows) == ("B.csv", CELLS)
     with pytest.raises(InputError, match=r"set sheet to one of 'a.csv', 'B.csv'"):
         read_sheet(path)
@@ -77,6 +77,7 @@ def test_sheet_chooses_among_the_files_of_a_zip(save):
 REFUSALS = {
     "html": ("\n<!DOCTYPE html>\n<html>", "web page"),
     "html table": ("<table border=1><tr>".encode("utf-16"), "web page"),
+    "html fragment": ("<h2>Blotter</h2>\n<table>\n<tr><td>1", "web page"),
     "json": ('[\n {"date": 1}]', "JSON"),
     "xml": ('<?xml version="1.0"?><a/>', "is XML"),
     "xml 2003": ('<?xml version="1.0"?>\n<?mso-application progid="Excel.Sheet"?>', "save it as .xlsx"),
@@ -111,8 +112,8 @@ def test_the_limit_holds_for_the_unzipped_size_even_if_that_is_misstated(save, m
         gzip.compress(large),
         gzip.compress(large) + gzip.compress(b""),
     ):
-        with pytest.raises(InputError, match="limit of 1,000 bytes"), open_sheet(save(data)):
-            pass
+        with pytest.raises(InputError, match="limit of 1,000 bytes"), open_tables(save(data)) as file:
+            file.stream()
 
 
 def test_an_encoding_can_be_stated(save):
@@ -129,7 +130,8 @@ def test_an_encoding_can_be_stated(save):
 def test_a_long_file_comes_in_chunks_and_may_turn_out_not_to_be_utf_8(save):
     shares = []
     path = save(b"2025-03-13 10:00,0.88\n" * 50_000 + b"Z\xfcrich,1\n")
-    with open_sheet(path, progress=shares.append) as stream:
+    with open_tables(path) as file:
+        stream = file.stream(progress=shares.append)
         chunks = list(stream.chunks)
     assert max(len(chunk.rows) for chunk in chunks) <= 20_000
     assert [line for chunk in chunks for line in chunk.lines] == list(range(1, 50_002))
@@ -148,7 +150,8 @@ def test_a_long_preamble_does_not_decide_the_delimiter(save, note, table):
 
 def test_comments_are_told_from_rows_that_start_with_a_hash(save):
     text = '# USD/CHF,"daily\n#,,\n#,date,close\n#N/A N/A,1,2\n#REF!,1,2\n####,1,2\n#7,2025-03-13,0.88\n1,"a\n#b",2\n'
-    with open_sheet(save(text)) as stream:
+    with open_tables(save(text)) as file:
+        stream = file.stream()
         assert stream.comments[0] == Row(1, ["USD/CHF", '"daily'])
         (chunk,) = stream.chunks
     assert [row[0] for row in chunk.rows] == ["#", "#N/A N/A", "#REF!", "####", "1"]

@@ -3,19 +3,23 @@
 # ruff: noqa: DTZ001 - a workbook's times have no zone
 
 import gzip
+import os
 import random
+import re
 import zipfile
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 
 import pytest
 import xlsxwriter
+from openpyxl.utils.datetime import to_excel
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import sheet
 from crx_keeper.inputs.cells import StoredNumber
-from crx_keeper.inputs.sheet import Row, open_sheet, read_sheet, tabs_of
+from crx_keeper.inputs.price_file import ReadOptions, read_prices
+from crx_keeper.inputs.sheet import Row, open_tables, read_sheet
 from tests.support.workbooks import write_workbook
 
 SAVED = Path(__file__).parent / "workbooks"
@@ -30,6 +34,11 @@ DESK = [
 
 def cells_of(path, tab=None):
     return [row.cells for row in read_sheet(path, tab).rows]
+
+
+def tabs_of(path):
+    with open_tables(path) as file:
+        return file.tabs
 
 
 def write_desk(path, results=(16.72, "#N/A"), **options):
@@ -136,6 +145,11 @@ def test_each_kind_of_value_has_its_text(tmp_path):
         (0.07, "0%", "7%"),
         (1, "0.00%", "100%"),
         (2, '0.00"%"', "2%"),
+        (18.55, "#,##0.00_%_)", "18.55"),
+        (18.55, "#,##0.00 USD", "18.55"),
+        (0.05, '"a;b" 0%', "5%"),
+        (45729.5, "dd.mm.yyyy hh:mm:ss,000", "2025-03-13 12:00:00"),
+        ("a_x0000_ _xD83D__xDE00_ _xD83D_", None, "a\ufffd \U0001f600 \ufffd"),
         (True, None, "TRUE"),
         (" '0,88\u00a0", None, "0,88"),
         (datetime(2025, 3, 13), None, "2025-03-13"),
@@ -170,11 +184,64 @@ def test_what_other_programs_write_is_read(tmp_path):
     ]
 
 
-def test_a_merged_name_goes_down_its_rows_but_an_amount_does_not(tmp_path):
-    rows = [["# USD/MXN"], ["acme", 5, "a"], [None, None, "b"], [], ["zen", 6]]
-    with open_sheet(write_workbook(tmp_path / "a.xlsx", rows, merged=["A2:A4", "B2:B3"])) as stream:
+def test_a_merged_value_goes_down_its_rows(tmp_path):
+    rows = [["# USD/MXN"], ["acme", 5, "a"], [None, None, "b"], [], ["zen"], [None, 6]]
+    with open_tables(write_workbook(tmp_path / "a.xlsx", rows, merged=["A2:A4", "B2:B3", "A5:A6"])) as file:
+        stream = file.stream()
         assert (stream.name, stream.comments) == ("Sheet1", [Row(1, ["USD/MXN"])])
-        assert next(stream.chunks) == ([2, 3, 5], [["acme", "5", "a"], ["acme", "", "b"], ["zen", "6"]])
+        expected = [["acme", "5", "a"], ["acme", "5", "b"], ["zen"], ["zen", "6"]]
+        assert next(stream.chunks) == ([2, 3, 5, 6], expected)
+
+
+def test_a_style_that_is_wrapped_keeps_its_place(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", [[0.05, 45729]], formats={"A1": "0%", "B1": "d-mmm-yy"})
+    wrapped = r"<AlternateContent><Choice><xf/></Choice><Fallback>\g<0></Fallback></AlternateContent>"
+    rewritten(path, lambda _, text: re.sub(r'<xf numFmtId="9"[^>]*/>', wrapped, text))
+    assert cells_of(path) == [["5%", "2025-03-13"]]
+
+
+@pytest.mark.parametrize("name", ["struck.xlsx", "struck.xls"])
+def test_what_is_struck_through_is_told_apart(name):
+    table = read_sheet(SAVED / name)
+    assert [row.cells for row in table.rows] == [["live", "1"], ["gone", "2"], ["changed", "4 ~~3~~"]]
+    assert table.warnings == ["rows with cells that are struck through are read too: 1, from line 2"]
+
+
+def test_a_workbook_is_opened_once_so_a_pipe_may_have_several_tabs(tmp_path):
+    tabs = {
+        pair: [["Date", "Close"], [date(2025, 3, 13), rate]]
+        for pair, rate in (("USDZAR", 18), ("USDMXN", 20))
+    }
+    reading, writing = os.pipe()
+    os.write(writing, write_workbook(tmp_path / "a.xlsx", tabs).read_bytes())
+    os.close(writing)
+    assert read_prices(Path(f"/dev/fd/{reading}"), "USD/MXN", ReadOptions()).series == [(1741881600, 20)]
+    os.close(reading)
+
+
+def test_a_bare_count_of_days_is_refused_only_in_the_1904_system(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", [["Date", "USD/VND"], [45729, 25500]])
+    assert read_prices(path, "USD/VND", ReadOptions()).series == [(1741881600, 25500)]
+    rewritten(path, lambda _, text: re.sub(r"<workbookPr\b", '<workbookPr date1904="1"', text))
+    with pytest.raises(InputError, match="line 2: 45729 may count days from 1904"):
+        read_prices(path, "USD/VND", ReadOptions())
+
+
+BARS = [datetime(2025, 3, 13, 18) + timedelta(hours=3 * step) for step in range(4)]
+STORED_TIMES = {
+    "a count of days": (lambda bar: [to_excel(bar)], {}),
+    "a date that hides its time": (lambda bar: [bar], {f"A{row}": "d-mmm-yy" for row in range(2, 6)}),
+}
+
+
+@pytest.mark.parametrize("name", STORED_TIMES)
+def test_bars_keep_their_times_across_midnight(tmp_path, name):
+    stored, formats = STORED_TIMES[name]
+    rows = [[*stored(bar), 20 + step / 100] for step, bar in enumerate(BARS)]
+    header = [*["Date", "Time"][: len(rows[0]) - 1], "USD/MXN"]
+    path = write_workbook(tmp_path / "a.xlsx", [header, *rows], formats=formats)
+    times = [seconds for seconds, _ in read_prices(path, "USD/MXN", ReadOptions()).series]
+    assert times == [bar.replace(tzinfo=UTC).timestamp() for bar in BARS]
 
 
 def test_one_of_several_tabs_must_be_chosen(tmp_path):
@@ -200,7 +267,8 @@ def test_a_zero_that_stands_in_for_a_formulas_value_is_refused(tmp_path):
 def test_a_long_tab_comes_in_chunks(tmp_path):
     shares = []
     path = with_rows(tmp_path, "".join(f"<row><c><v>{number}</v></c></row>" for number in range(1, 25_001)))
-    with open_sheet(path, progress=shares.append) as stream:
+    with open_tables(path) as file:
+        stream = file.stream(progress=shares.append)
         chunks = list(stream.chunks)
     assert [len(chunk.rows) for chunk in chunks] == [20_000, 5_000]
     assert all(row == [str(line)] for chunk in chunks for line, row in zip(*chunk, strict=True))

@@ -28,11 +28,15 @@ _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 _RARE_SPACES = "\t\v\f\x1c\x1d\x1e\x1f"
 
 
+def is_error(cell: str) -> bool:
+    return _ERROR.fullmatch(cell) is not None
+
+
 def is_comment(first_cell: str, has_more: bool) -> bool:
     """Return whether a row is a comment. A cell of only # heads row numbers, or was too narrow to show."""
     if not first_cell.startswith("#"):
         return first_cell.startswith("```")
-    return not _ERROR.fullmatch(first_cell) and not (has_more and not first_cell.strip("#"))
+    return not is_error(first_cell) and not (has_more and not first_cell.strip("#"))
 
 
 def _is_comment_line(line: str) -> bool:

@@ -28,14 +28,6 @@ def open_binary(path: Path) -> Iterator[BinaryIO]:
         yield file
 
 
-def is_regular_file(path: Path) -> bool:
-    """Return whether the path can be read twice, as a pipe cannot. Reading it gives the cause of any failure."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
 def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path} cannot be read: {error.strerror}")
 

@@ -8,7 +8,7 @@ from crx_keeper.inputs.cells import StoredNumber
 # What is not shown as it is written: padding, a currency with its locale, a colour or a condition.
 _CODED = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[\$([^\]-]*)(?:-([^\]]*))?\]|\[[^\]]*\]|[eE][+-]|(?i:general)')
 _DIGITS = re.compile(r"[#0?][#0?,./]*|\.(?=[#0?])|[-+()@]")
-_DIVIDES = re.compile(r"[#0?],+(?![#0?,])")
+_DIVIDES = re.compile(r"[#0?](,+)(?![#0?,])")
 # The countries whose $ is not the dollar, by locale.
 _OWN_DOLLARS = {
     "80a es-mx": "MXN",
@@ -28,12 +28,12 @@ class Shown(NamedTuple):
     """The words and signs that a format puts beside a number, such as MXN, ¥ or m."""
 
     units: tuple[str, ...]
-    is_divided: bool
-    """Whether it shows thousands or millions of the stored value, so that a k or an m scales nothing."""
+    divisor: int
+    """1,000 if it shows thousands of the stored value, and so on. A k or an m then scales nothing."""
 
 
 class StoredAmount(StoredNumber):
-    """A stored number whose format shows a unit. Its text is the plain number."""
+    """A stored number whose format shows a unit, or divides it. Its text is the plain number."""
 
     __slots__ = ("shown",)
     shown: Shown
@@ -45,10 +45,17 @@ class StoredAmount(StoredNumber):
         return amount
 
 
+class RepeatedNumber(StoredNumber):
+    """A stored number in the second or a later row of merged cells."""
+
+    __slots__ = ()
+
+
 def shown_by(code: str) -> Shown:
     """Return the units of one section of a format. A bare $ is left out, because many currencies have it."""
     units = _DIGITS.sub(" ", _CODED.sub(_as_shown, code)).split()
-    return Shown(tuple(unit for unit in units if unit != "$"), bool(_DIVIDES.search(_CODED.sub("", code))))
+    commas = "".join(_DIVIDES.findall(_CODED.sub("", code)))
+    return Shown(tuple(unit for unit in units if unit != "$"), 1000 ** len(commas[:4]))
 
 
 def _as_shown(match: re.Match[str]) -> str:

@@ -3,20 +3,19 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.delimited import Rows, Splitter, looks_like_data
-from crx_keeper.inputs.files import is_regular_file
 from crx_keeper.inputs.grid import Cells
 from crx_keeper.inputs.text_blocks import text_blocks
-from crx_keeper.inputs.unpack import Packed, SeveralFiles, unpack
+from crx_keeper.inputs.unpack import Packed, Text, unpack
 
 MAX_BYTES = 64 * 1024 * 1024
-"""The limit of `read_sheet`, which holds every row in memory."""
+"""The limit of a file whose rows are all held in memory."""
 MAX_STREAM_BYTES = 2 * 1024 * 1024 * 1024
 _COMMENT_LINES = 100
 
@@ -65,6 +64,11 @@ class SheetStream:
         self._rows_commented_out = 0
         self._first_commented_out = 0
 
+    def whole(self) -> Sheet:
+        """Read all the rows that are left."""
+        rows = [row for chunk in self.chunks for row in map(Row, chunk.lines, chunk.rows)]
+        return Sheet(rows, self.delimiter, self.warnings)
+
     def _add_comment(self, line: int, cells: list[str]) -> None:
         if not cells[0].startswith("#"):
             return
@@ -94,74 +98,70 @@ def plain_name(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower())
 
 
-def read_sheet(path: Path, tab: str | None = None, encoding: str | None = None) -> Sheet:
-    """Read a whole table. `tab` chooses a tab of a workbook, or a file in a zip."""
-    return read_with_comments(path, tab, encoding)[0]
+class TableFile:
+    """An open file of tables. A workbook's tabs can be read one after another, and text only once."""
 
-
-def read_with_comments(path: Path, tab: str | None, encoding: str | None) -> tuple[Sheet, list[Row]]:
-    """Read a whole table, and the comments near its top and its end."""
-    with _open(path, tab, encoding, None, MAX_BYTES) as stream:
-        rows = [row for chunk in stream.chunks for row in map(Row, chunk.lines, chunk.rows)]
-    return Sheet(rows, stream.delimiter, stream.warnings), [*stream.comments, *stream.last_comments]
-
-
-@contextmanager
-def open_sheet(
-    path: Path,
-    tab: str | None = None,
-    encoding: str | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Iterator[SheetStream]:
-    """Open a table to read it in bounded memory. `progress` gets the share of the file read so far."""
-    with _open(path, tab, encoding, progress, MAX_STREAM_BYTES) as stream:
-        yield stream
-
-
-def tabs_of(path: Path) -> list[str]:
-    """Return the visible tabs that are not empty. A CSV file has none, nor has a pipe, which is read only once."""
-    if not is_regular_file(path):
-        return []
-    with suppress(SeveralFiles), unpack(path, MAX_STREAM_BYTES, None) as (table, _):
+    def __init__(
+        self, table: Text | Packed, path: Path, tab: str | None, encoding: str | None, limit_bytes: int
+    ) -> None:
+        self._path, self._tab, self._encoding, self._limit_bytes = path, tab, encoding, limit_bytes
+        self.tabs: list[str] = []
+        """The tabs to choose from: the visible ones that are not empty. There are none if one was named."""
         if isinstance(table, Packed):
-            from crx_keeper.inputs.workbook import filled_tabs
+            from crx_keeper.inputs.workbook import OpenWorkbook  # its libraries are slow to import
 
-            return filled_tabs(table, path)
-    return []
-
-
-@contextmanager
-def _open(
-    path: Path,
-    tab: str | None,
-    encoding: str | None,
-    progress: Callable[[float], None] | None,
-    limit_bytes: int,
-) -> Iterator[SheetStream]:
-    stream = SheetStream()
-    with unpack(path, limit_bytes, tab) as (table, tab):
-        parts: Iterable[Rows]
-        if isinstance(table, Packed):
-            from crx_keeper.inputs.workbook import Tab  # its libraries are slow to import
-
-            parts = chosen = Tab(table, path, tab, limit_bytes, stream._add_comment, stream.warnings)
-            stream.name, share_read = chosen.name, chosen.share_read
-            place = f"{path}, tab {chosen.name!r}"
+            self._table: Text | OpenWorkbook = OpenWorkbook(table, path)
+            if tab is None:
+                self.tabs = self._table.filled_tabs(visible=True)
         elif tab is not None:
             raise InputError(f"{path} is not a workbook, so it has no tab {tab!r}: leave sheet out")
         else:
-            blocks = text_blocks(table.source.read, path, encoding, stream.warnings)
+            self._table = table
+
+    def stream(
+        self,
+        tab: str | None = None,
+        progress: Callable[[float], None] | None = None,
+        struck: dict[int, list[int]] | None = None,
+    ) -> SheetStream:
+        """Start to read one of `tabs`, or else the only table. `progress` gets the share read so far.
+
+        `struck` gets the columns that are struck through in each line. Without it, a warning counts the lines.
+        """
+        stream, table, path = SheetStream(), self._table, self._path
+        parts: Iterable[Rows]
+        if isinstance(table, Text):
+            blocks = text_blocks(table.source.read, path, self._encoding, stream.warnings)
             parts = splitter = Splitter(blocks, path, stream._add_comment)
-            stream.name, stream.delimiter, share_read = table.name, splitter.delimiter, table.share_read
-            place = str(path)
+            stream.name, stream.delimiter, place = table.name, splitter.delimiter, str(path)
+        else:
+            stream.name = table.choose(self._tab if tab is None else tab)
+            parts = table.rows(stream.name, self._limit_bytes, stream._add_comment, stream.warnings, struck)
+            place = f"{path}, tab {stream.name!r}"
 
         def report(is_done: bool) -> None:
             if progress:
-                progress(1.0 if is_done else share_read())
+                progress(1.0 if is_done else table.share_read())
 
         chunks = stream._chunks(parts, report)
         first = next(chunks, None)
         if first is None:
             raise InputError(f"{place} is empty")
         stream.chunks = chain([first], chunks)
-        yield stream
+        return stream
+
+
+@contextmanager
+def open_tables(
+    path: Path, tab: str | None = None, encoding: str | None = None, *, to_hold: bool = False
+) -> Iterator[TableFile]:
+    """Open a file. `tab` chooses a tab of a workbook, or a file in a zip. One `to_hold` has a lower limit."""
+    limit_bytes = MAX_BYTES if to_hold else MAX_STREAM_BYTES
+    with unpack(path, limit_bytes, tab) as (table, tab):
+        yield TableFile(table, path, tab, encoding, limit_bytes)
+
+
+def read_sheet(path: Path, tab: str | None = None, encoding: str | None = None) -> Sheet:
+    """Read a whole table. `tab` chooses a tab of a workbook, or a file in a zip."""
+    with open_tables(path, tab, encoding, to_hold=True) as file:
+        return file.stream().whole()

@@ -19,7 +19,9 @@ _NOT_TABLES = (
     ),
     (
         re.compile(
-            r"\s*(?:<(?:!doctype html|!--|html|head|body|table|meta|div|style)[\s>]|MIME-Version:)", re.I
+            r"\s*(?:<(?:!doctype html|!--|html|head|body|table|meta|div|style)[\s>]|MIME-Version:)"
+            r"|[^<,;|\t]*<.*?<t[dh][\s>]",
+            re.I | re.DOTALL,
         ),
         "a web page (HTML): if a spreadsheet opens it as a table, save that as .xlsx or CSV",
     ),

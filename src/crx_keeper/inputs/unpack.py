@@ -39,10 +39,6 @@ _MAX_LISTED = 20
 _BLOCK_BYTES = 1024 * 1024
 
 
-class SeveralFiles(InputError):
-    """A zip has more than one table, and none was chosen."""
-
-
 class Source(io.RawIOBase):
     """A stream that stops at a limit, and whose errors name the user's file."""
 
@@ -184,5 +180,5 @@ def _table_in(archive: zipfile.ZipFile, path: Path, member: str | None) -> tuple
         if tables:
             names = ", ".join(repr(entry.filename) for entry in tables[:_MAX_LISTED])
             more = f" and {len(tables) - _MAX_LISTED:,} more" if len(tables) > _MAX_LISTED else ""
-            raise SeveralFiles(f"{path} holds several files: set sheet to one of {names}{more}")
+            raise InputError(f"{path} holds several files: set sheet to one of {names}{more}")
     raise InputError(f"{path} is empty")

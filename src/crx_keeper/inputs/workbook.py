@@ -10,6 +10,7 @@ from xml.parsers.expat import ExpatError
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import StoredNumber
 from crx_keeper.inputs.delimited import CHUNK_ROWS, Rows, is_comment
+from crx_keeper.inputs.number_formats import RepeatedNumber
 from crx_keeper.inputs.unpack import UNZIP_ERRORS, Packed
 from crx_keeper.inputs.workbook_cells import MAX_MERGES, Merge, Midnight, NotCalculated, TabRow, Workbook
 from crx_keeper.inputs.xls import Xls
@@ -35,110 +36,115 @@ def _naming_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _open(packed: Packed, path: Path) -> Workbook:
-    return Xlsx(packed.archive, path) if packed.archive else Xls(packed.file, path)
+class OpenWorkbook:
+    """A workbook of either kind. What its tabs share, such as texts and styles, is read once."""
 
+    def __init__(self, packed: Packed, path: Path) -> None:
+        self._path = path
+        with _naming_damage(path):
+            self._book: Workbook = Xlsx(packed.archive, path) if packed.archive else Xls(packed.file, path)
+        self.share_read = self._book.share_read
+        self._is_filled: dict[str, bool] = {}
 
-def _filled_tabs(book: Workbook, *, visible: bool) -> list[str]:
-    def is_filled(tab: str) -> bool:
-        try:
-            return any(book.rows(tab))
-        except NotCalculated:
-            return True  # an error only for whoever reads this tab
+    def filled_tabs(self, *, visible: bool) -> list[str]:
+        tabs = [tab for tab, is_visible in self._book.tabs.items() if is_visible == visible]
+        for tab in tabs:
+            if tab not in self._is_filled:
+                try:
+                    with _naming_damage(self._path):
+                        self._is_filled[tab] = any(self._book.rows(tab))
+                except NotCalculated:
+                    self._is_filled[tab] = True  # an error only for whoever reads this tab
+        return [tab for tab in tabs if self._is_filled[tab]]
 
-    return [tab for tab, is_visible in book.tabs.items() if is_visible == visible and is_filled(tab)]
+    def choose(self, wanted: str | None) -> str:
+        """Return the tab with this name, or with no name the only one that can be meant."""
+        if wanted is not None:
+            alike = [tab for tab in self._book.tabs if tab.strip().casefold() == wanted.strip().casefold()]
+            if wanted in alike or len(alike) == 1:
+                return wanted if wanted in alike else alike[0]
+        visible = self.filled_tabs(visible=True)
+        if wanted is None and len(visible) == 1:
+            return visible[0]
+        names = [*map(repr, visible), *(f"{tab!r} (hidden)" for tab in self.filled_tabs(visible=False))]
+        if not names:
+            raise InputError(f"{self._path} is empty")
+        cause = (
+            f"no tab {wanted!r}" if wanted is not None else "several tabs" if visible else "only hidden tabs"
+        )
+        raise InputError(f"{self._path} has {cause}: set sheet to one of {', '.join(names)}")
 
-
-def filled_tabs(packed: Packed, path: Path) -> list[str]:
-    """Return the visible tabs that are not empty."""
-    with _naming_damage(path):
-        return _filled_tabs(_open(packed, path), visible=True)
-
-
-def _choose(book: Workbook, wanted: str | None, path: Path) -> str:
-    if wanted is not None:
-        alike = [tab for tab in book.tabs if tab.strip().casefold() == wanted.strip().casefold()]
-        if wanted in alike or len(alike) == 1:
-            return wanted if wanted in alike else alike[0]
-    visible = _filled_tabs(book, visible=True)
-    if wanted is None and len(visible) == 1:
-        return visible[0]
-    names = [*map(repr, visible), *(f"{tab!r} (hidden)" for tab in _filled_tabs(book, visible=False))]
-    if not names:
-        raise InputError(f"{path} is empty")
-    cause = f"no tab {wanted!r}" if wanted is not None else "several tabs" if visible else "only hidden tabs"
-    raise InputError(f"{path} has {cause}: set sheet to one of {', '.join(names)}")
-
-
-class Tab:
-    """The rows of one tab. Each comment is passed to `on_comment`, with its row number."""
-
-    def __init__(
+    def rows(
         self,
-        packed: Packed,
-        path: Path,
-        wanted: str | None,
+        tab: str,
         limit_bytes: int,
         on_comment: Callable[[int, list[str]], None],
         warnings: list[str],
-    ) -> None:
-        with _naming_damage(path):
-            self._book = _open(packed, path)
-            self.name = _choose(self._book, wanted, path)
-        self.share_read = self._book.share_read
-        self._path, self._on_comment, self._warnings = path, on_comment, warnings
-        self._place = f"{path}, tab {self.name!r}"
-        self._max_cells = limit_bytes // _CELL_BYTES
-        self._timed_columns: set[int] = set()
+        struck: dict[int, list[int]] | None,
+    ) -> Iterator[Rows]:
+        """Yield a tab's rows, in chunks. Each comment is passed to `on_comment`, with its row number."""
+        place = f"{self._path}, tab {tab!r}"
+        hidden: list[int] = []
+        struck_here = {} if struck is None else struck
 
-    def __iter__(self) -> Iterator[Rows]:
+        def without_comments() -> Iterator[tuple[int, list[str]]]:
+            merges = self._book.merges(tab)
+            if len(merges) > MAX_MERGES:
+                raise InputError(f"{place} has more than the limit of {MAX_MERGES:,} merged ranges")
+            cells_read, max_cells = 0, limit_bytes // _CELL_BYTES
+            for number, cells, is_hidden, struck_columns in _unmerged(self._book.rows(tab), merges):
+                cells_read += len(cells)
+                if cells_read > max_cells:
+                    raise InputError(f"{place} has more than the limit of {max_cells:,} cells")
+                if is_comment(cells[0], len(cells) > 1):
+                    on_comment(number, cells)
+                    continue
+                if is_hidden:
+                    hidden.append(number)
+                if struck_columns:
+                    struck_here[number] = struck_columns
+                yield number, cells
+
         try:
             with _naming_damage(self._path):
-                yield from self._chunks()
+                yield from _in_chunks(without_comments())
         except NotCalculated as error:
             raise InputError(
-                f"{self._place}: the formula in {error} has no stored value: "
+                f"{place}: the formula in {error} has no stored value: "
                 "open the workbook in a spreadsheet, let it calculate, and save it"
             ) from None
+        for what, lines in (
+            ("that are hidden or filtered out", hidden),
+            ("with cells that are struck through", list(struck_here) if struck is None else []),
+        ):
+            if lines:
+                warnings.append(f"rows {what} are read too: {len(lines):,}, from line {lines[0]}")
 
-    def _chunks(self) -> Iterator[Rows]:
-        merges = self._book.merges(self.name)
-        if len(merges) > MAX_MERGES:
-            raise InputError(f"{self._place} has more than the limit of {MAX_MERGES:,} merged ranges")
-        numbers: list[int] = []
-        rows: list[list[str]] = []
-        cells_read = chunk_start = hidden = first_hidden = 0
-        for number, cells, is_hidden in _unmerged(self._book.rows(self.name), merges):
-            cells_read += len(cells)
-            if cells_read > self._max_cells:
-                raise InputError(f"{self._place} has more than the limit of {self._max_cells:,} cells")
-            if is_comment(cells[0], len(cells) > 1):
-                self._on_comment(number, cells)
-                continue
-            if is_hidden:
-                hidden, first_hidden = hidden + 1, first_hidden or number
-            numbers.append(number)
-            rows.append(cells)
-            if len(rows) == CHUNK_ROWS or cells_read - chunk_start > _CHUNK_CELLS:
-                yield numbers, self._with_midnights(rows)
-                numbers, rows, chunk_start = [], [], cells_read
-        if hidden:
-            self._warnings.append(
-                f"rows that are hidden or filtered out are read too: {hidden:,}, from line {first_hidden}"
-            )
-        yield numbers, self._with_midnights(rows)
 
-    def _with_midnights(self, rows: list[list[str]]) -> list[list[str]]:
-        """Give its time to a midnight among other times, such as a day's first bar. A bare date means noon."""
-        midnights = [
-            (row, column) for row in rows for column, cell in enumerate(row) if type(cell) is Midnight
-        ]
-        for column in {column for _, column in midnights} - self._timed_columns:
-            if any(column < len(row) and _WITH_TIME.match(row[column]) for row in rows):
-                self._timed_columns.add(column)
-        for row, column in midnights:
-            row[column] = f"{row[column]} 00:00:00" if column in self._timed_columns else str(row[column])
-        return rows
+def _in_chunks(numbered: Iterator[tuple[int, list[str]]]) -> Iterator[Rows]:
+    timed_columns: set[int] = set()
+    numbers: list[int] = []
+    rows: list[list[str]] = []
+    size = 0
+    for number, cells in numbered:
+        numbers.append(number)
+        rows.append(cells)
+        size += len(cells)
+        if len(rows) == CHUNK_ROWS or size > _CHUNK_CELLS:
+            yield numbers, _with_midnights(rows, timed_columns)
+            numbers, rows, size = [], [], 0
+    yield numbers, _with_midnights(rows, timed_columns)
+
+
+def _with_midnights(rows: list[list[str]], timed_columns: set[int]) -> list[list[str]]:
+    """Give its time to a midnight among other times, such as a day's first bar. A bare date means noon."""
+    midnights = [(row, column) for row in rows for column, cell in enumerate(row) if type(cell) is Midnight]
+    for column in {column for _, column in midnights} - timed_columns:
+        if any(column < len(row) and _WITH_TIME.match(row[column]) for row in rows):
+            timed_columns.add(column)
+    for row, column in midnights:
+        row[column] = f"{row[column]} 00:00:00" if column in timed_columns else str(row[column])
+    return rows
 
 
 def _unmerged(rows: Iterator[TabRow], merges: list[Merge]) -> Iterator[TabRow]:
@@ -146,11 +152,12 @@ def _unmerged(rows: Iterator[TabRow], merges: list[Merge]) -> Iterator[TabRow]:
     waiting = sorted(merges, reverse=True)
     active: list[tuple[Merge, str]] = []
     for row in rows:
-        number, cells, _ = row
+        number, cells, _, _ = row
         while waiting and waiting[-1].first_row <= number:
             merge = waiting.pop()
             # A title across the page stays one cell, so that it is not taken for the header.
-            if merge.first_row == number and merge.first_column < len(cells) and len(cells) > 1:
+            is_title = len(cells) == 1 and merge.last_column > merge.first_column
+            if merge.first_row == number and merge.first_column < len(cells) and not is_title:
                 active.append((merge, cells[merge.first_column]))
         if active:
             active = sorted(
@@ -161,8 +168,10 @@ def _unmerged(rows: Iterator[TabRow], merges: list[Merge]) -> Iterator[TabRow]:
                 if merge.first_column < filled_to:
                     raise ValueError(f"merged cells overlap in row {number}")
                 filled_to = merge.last_column + 1
-                # An amount is not repeated down the rows, where it would count twice.
-                if value and (merge.first_row == number or not isinstance(value, StoredNumber)):
+                if value:
+                    is_repeated = merge.first_row < number and isinstance(value, StoredNumber)
                     cells += [""] * (filled_to - len(cells))
-                    cells[merge.first_column : filled_to] = [value] * (filled_to - merge.first_column)
+                    cells[merge.first_column : filled_to] = [
+                        RepeatedNumber(value) if is_repeated else value
+                    ] * (filled_to - merge.first_column)
         yield row

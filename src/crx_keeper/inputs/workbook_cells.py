@@ -2,25 +2,31 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple, Protocol
 
-from openpyxl.styles.numbers import is_date_format, is_timedelta_format
-from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+from openpyxl.styles.numbers import is_timedelta_format
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from crx_keeper.inputs.cells import StoredNumber
 from crx_keeper.inputs.delimited import clean
 from crx_keeper.inputs.number_formats import Shown, StoredAmount, shown_by
 from crx_keeper.inputs.text_blocks import with_plain_spaces
+from crx_keeper.inputs.time_formats import DaysOf1904
 
 MAX_MERGES = 100_000
 # Built-in formats of East Asian and Thai dates and times. A file does not spell them out.
 _LOCAL_TIMES = {32, 33, 34, 35, 75, 76, 78, 79, 80}
 _LOCAL_DATES = {*range(27, 37), *range(50, 59), *range(71, 82)} - _LOCAL_TIMES
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_FIRST_SECTION = re.compile(r'(?:"[^"]*"|[\\_*].|[^;])*')
+# A place for a digit, other than in a fraction of a second. Letters beside one are a unit, as in 0.00 USD.
+_DIGIT = re.compile(r"[#?]|(?<![.,0])0")
+# The numbers that a column of dates takes for a count of days.
+_MIN_DAYS, _MAX_DAYS = 20_000, 70_000
 _DAY_MILLISECONDS = 86_400_000
 # A time of day may round up to 24:00. A larger value has a date too, which its format hides.
 _MAX_CLOCK_DAYS = 2
@@ -35,8 +41,8 @@ class Merge(NamedTuple):
     last_column: int
 
 
-TabRow = tuple[int, list[str], bool]
-"""A row that is not blank: its number, its cells, and whether it is hidden."""
+TabRow = tuple[int, list[str], bool, list[int]]
+"""A row that is not blank: its number, its cells, whether it is hidden, and the columns that are struck through."""
 
 
 class Workbook(Protocol):
@@ -58,8 +64,18 @@ class Midnight(str):
     __slots__ = ()
 
 
+class _NumberOf1904(StoredNumber, DaysOf1904):
+    __slots__ = ()
+
+
 def text_of(stored: str) -> str:
-    return clean(with_plain_spaces(stored))
+    # No text file has a zero, so the readers of cells use it as a separator.
+    return clean(with_plain_spaces(stored).replace("\0", "\ufffd"))
+
+
+def marked(runs: Iterable[tuple[str, bool]]) -> str:
+    """Join the runs of a text. One that is struck through is set off, so that it never adds to a number."""
+    return "".join(f"~~{text}~~" if is_struck and text.strip() else text for text, is_struck in runs)
 
 
 def number_text(value: float) -> str:
@@ -68,7 +84,7 @@ def number_text(value: float) -> str:
     return StoredNumber(f"{Decimal(text):f}" if "e" in text else text)
 
 
-def datetime_text(stamp: datetime, shows_time: bool) -> str:
+def _datetime_text(stamp: datetime, shows_time: bool) -> str:
     if stamp.hour or stamp.minute or stamp.second or stamp.microsecond:
         return stamp.isoformat(" ", "milliseconds" if stamp.microsecond else "seconds")
     return Midnight(stamp.date()) if shows_time else str(stamp.date())
@@ -78,20 +94,27 @@ def writer_for(format_id: int, code: str | None, is_1904: bool) -> Callable[[flo
     """Return the function that gives the text of a number with this format."""
     if not code or code == "General":
         code = "h:mm" if format_id in _LOCAL_TIMES else "yyyy-mm-dd" if format_id in _LOCAL_DATES else ""
-    positive = code.split(";")[0]
+    positive = _FIRST_SECTION.findall(code)[0]
     marks = _LITERAL.sub("", positive).lower()
     if is_timedelta_format(code):
         return _clock_text
-    if is_date_format(code):
+    if re.search("[dmyhs]", marks) and not _DIGIT.search(marks):
         shows_time = "h" in marks or "s" in marks
         return partial(
             _date_text, MAC_EPOCH if is_1904 else WINDOWS_EPOCH, "d" in marks or "y" in marks, shows_time
         )
-    if "%" in positive:
+    shown = shown_by(positive)
+    if any("%" in unit for unit in shown.units):
         # A % in quotes is only shown, and does not multiply.
         return partial(_percent_text, 100 if "%" in marks else 1)
-    shown = shown_by(positive)
-    return partial(_amount_text, shown) if shown.units else number_text
+    if shown.units or shown.divisor > 1:
+        return partial(_amount_text, shown)
+    return _number_text_of_1904 if is_1904 else number_text
+
+
+def _number_text_of_1904(value: float) -> str:
+    text = number_text(value)
+    return _NumberOf1904(text) if _MIN_DAYS <= value < _MAX_DAYS else text
 
 
 def _amount_text(shown: Shown, value: float) -> str:
@@ -105,20 +128,33 @@ def _percent_text(factor: int, value: float) -> str:
 def _clock_text(days: float) -> str:
     if not 0 <= days * _DAY_MILLISECONDS < math.inf:
         return number_text(days)
-    seconds, milliseconds = divmod(round(days * _DAY_MILLISECONDS), 1000)
+    return _clock_of(round(days * _DAY_MILLISECONDS))
+
+
+@lru_cache(maxsize=100_000)
+def _clock_of(total_milliseconds: int) -> str:
+    seconds, milliseconds = divmod(total_milliseconds, 1000)
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return f"{text}.{milliseconds:03}" if milliseconds else text
+
+
+@lru_cache(maxsize=1024)
+def _day_of(epoch: datetime, days: int) -> str:
+    """Return a date. The 1900 system is a day off before March 1900, which is no date of a price or a trade."""
+    return str((epoch + timedelta(days)).date())
 
 
 def _date_text(epoch: datetime, shows_date: bool, shows_time: bool, days: float) -> str:
     if days < (1 if shows_date else _MAX_CLOCK_DAYS):
         return _clock_text(days) if shows_time else number_text(days)
     try:
-        stamp = from_excel(days, epoch)
+        whole_days, milliseconds = divmod(round(days * _DAY_MILLISECONDS), _DAY_MILLISECONDS)
+        day = _day_of(epoch, whole_days)
     except (OverflowError, ValueError):
         return number_text(days)  # such as 20250313 in a column of dates, which a spreadsheet shows as ####
-    assert isinstance(stamp, datetime)
-    return datetime_text(stamp, shows_time)
+    if milliseconds:
+        return f"{day} {_clock_of(milliseconds)}"
+    return Midnight(day) if shows_time else day
 
 
 def iso_text(stored: str) -> str:
@@ -130,4 +166,4 @@ def iso_text(stored: str) -> str:
     stamp += timedelta(microseconds=round(stamp.microsecond, -3) - stamp.microsecond)
     if stamp.year < 1900:
         return _clock_text((stamp.replace(tzinfo=None) - WINDOWS_EPOCH) / timedelta(days=1))
-    return datetime_text(stamp.replace(tzinfo=None) if stored.endswith("Z") else stamp, "T" in stored)
+    return _datetime_text(stamp.replace(tzinfo=None) if stored.endswith("Z") else stamp, "T" in stored)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -9,7 +10,7 @@ import xlrd
 from xlrd.compdoc import CompDoc
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.workbook_cells import Merge, TabRow, text_of, writer_for
+from crx_keeper.inputs.workbook_cells import Merge, TabRow, marked, text_of, writer_for
 
 MAX_BYTES = 64 * 1024 * 1024
 # A newer workbook with a password is wrapped in the old container, under this name.
@@ -57,22 +58,42 @@ class Xls:
             for key, each in book.format_map.items()
         }
 
-        def text(cell: xlrd.sheet.Cell) -> str:
+        struck_styles = {
+            index for index, style in enumerate(book.xf_list) if self._is_struck(style.font_index)
+        }
+
+        def text(row: int, column: int, cell: xlrd.sheet.Cell) -> str:
             if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
                 return writers[book.xf_list[cell.xf_index or 0].format_key](float(cell.value))
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 return xlrd.error_text_from_code[int(cell.value)]
             if cell.ctype == xlrd.XL_CELL_BOOLEAN:
                 return "TRUE" if cell.value else "FALSE"
-            return text_of(str(cell.value))
+            runs = sheet.rich_text_runlist_map.get((row, column))
+            return text_of(self._marked(str(cell.value), runs) if runs else str(cell.value))
 
         for index in range(sheet.nrows):
             self._share = index / sheet.nrows
-            cells = list(map(text, sheet.row(index)))
+            stored = sheet.row(index)
+            cells = [text(index, column, cell) for column, cell in enumerate(stored)]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield index + 1, cells, index in sheet.rowinfo_map and bool(sheet.rowinfo_map[index].hidden)
+                is_hidden = index in sheet.rowinfo_map and bool(sheet.rowinfo_map[index].hidden)
+                struck = [
+                    at for at, cell in enumerate(cells) if cell and stored[at].xf_index in struck_styles
+                ]
+                yield index + 1, cells, is_hidden, struck
+
+    def _is_struck(self, font: int) -> bool:
+        fonts = self._book.font_list
+        return font < len(fonts) and bool(fonts[font].struck_out)
+
+    def _marked(self, text: str, runs: list[tuple[int, int]]) -> str:
+        """Return a text whose runs are each given by a start and a font."""
+        starts = [0, *(start for start, _ in runs), len(text)]
+        are_struck = [False, *(self._is_struck(font) for _, font in runs)]
+        return marked(zip((text[start:end] for start, end in pairwise(starts)), are_struck, strict=True))
 
 
 def _check_for_loops(data: bytes) -> None:

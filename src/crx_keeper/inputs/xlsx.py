@@ -1,17 +1,16 @@
 """Reads the cells of an .xlsx or .xlsm file.
 
-openpyxl interprets formats, dates and references. Its reader is not used, because in bounded memory it shows
+openpyxl gives the built-in formats and reads references. Its reader is not used, because in bounded memory it shows
 neither hidden rows, merged cells nor formulas that lack a value, and it does not open strict files.
 """
 
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.utils.cell import column_index_from_string, get_column_letter
 from openpyxl.utils.escape import unescape
 
@@ -22,13 +21,12 @@ from crx_keeper.inputs.workbook_cells import (
     NotCalculated,
     TabRow,
     iso_text,
-    number_text,
+    marked,
     text_of,
-    writer_for,
 )
-from crx_keeper.inputs.xlsx_parts import MAX_PART_BYTES, MAX_TAB_BYTES, Parts, local_name
+from crx_keeper.inputs.xlsx_parts import MAX_PART_BYTES, MAX_TAB_BYTES, TRUE, Parts, local_name
+from crx_keeper.inputs.xlsx_styles import Styles, is_struck
 
-_TRUE = ("1", "true")
 _MAX_ROWS = 1_048_576
 _MAX_STRINGS = 5_000_000
 _MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})["']""")
@@ -52,17 +50,17 @@ class Xlsx:
             raise InputError(f"{path} is an Office document, but not a workbook")
         links = parts.links(main)
         self._shared = dict(links.values())
-        self._is_1904 = any(each.get("date1904") in _TRUE for each in book.iterfind("{*}workbookPr"))
+        self._is_1904 = any(each.get("date1904") in TRUE for each in book.iterfind("{*}workbookPr"))
         # A program that cannot calculate may store 0 for each formula, and ask the spreadsheet to do it.
         self._zero_is_stand_in = any(
-            each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr")
+            each.get("fullCalcOnLoad") in TRUE for each in book.iterfind("{*}calcPr")
         )
         self.tabs: dict[str, bool] = {}
         self._part_of: dict[str, str] = {}
         for tab in book.iterfind("{*}sheets/{*}sheet"):
             link = next((value for key, value in tab.items() if local_name(key) == "id"), "")
             if link and links[link][0] == "worksheet":  # not a chart or a macro
-                name = unescape(tab.attrib["name"])
+                name = _unescaped(tab.attrib["name"])
                 self.tabs[name] = tab.get("state", "visible") == "visible"
                 self._part_of[name] = links[link][1]
         self._share = 0.0
@@ -94,34 +92,36 @@ class Xlsx:
                 previous, number = number, int(row.get("r") or number + 1)
                 if not previous < number <= _MAX_ROWS:
                     raise ValueError(f"row {number} follows row {previous}")
-                if len(row) and (cells := self._cells(row, number, namespace)):
-                    yield number, cells, row.get("hidden") in _TRUE
+                if len(row) and (found := self._row(row, number, namespace))[1]:
+                    yield found
 
-    def _cells(self, row: Element, number: int, namespace: str) -> list[str]:
-        value_tag, formula_tag, writers = namespace + "v", namespace + "f", self._writers
+    def _row(self, row: Element, number: int, namespace: str) -> TabRow:
+        value_tag, styles = namespace + "v", self._styles
+        writers, plain, struck_styles = styles.writers, styles.plain, styles.struck
         cells: list[str] = []
+        struck = []
         column = -1
         for cell in row:
             reference = cell.get("r")
             column = _column(reference.rstrip("0123456789")) if reference else column + 1
-            if not len(cell):
-                continue
-            kind, value = cell.get("t", "n"), cell.findtext(value_tag)
-            is_doubtful = not value or (value == "0" and self._zero_is_stand_in)
-            if is_doubtful and cell.find(formula_tag) is not None and (kind, value) != ("str", ""):
-                raise NotCalculated(f"{get_column_letter(column + 1)}{number}")
+            kind, style, value = cell.get("t", "n"), cell.get("s", "0"), cell.findtext(value_tag)
+            if not value or (value == "0" and self._zero_is_stand_in):
+                if not len(cell):
+                    continue
+                if cell.find(namespace + "f") is not None and (kind, value) != ("str", ""):
+                    raise NotCalculated(f"{get_column_letter(column + 1)}{number}")
             if kind == "n" and value:
-                text = writers.get(cell.get("s", "0"), number_text)(float(value))
-            else:
-                text = self._text(cell, kind, value or "")
-            if not text:
+                text = writers.get(style, plain)(value)
+            elif not (text := self._text(cell, kind, value or "")):
                 continue
             if column != len(cells):
                 if column < len(cells):
                     raise ValueError(f"the cells of row {number} are out of order")
                 cells += [""] * (column - len(cells))
             cells.append(text)
-        return cells
+            if style in struck_styles:
+                struck.append(column)
+        return number, cells, row.get("hidden") in TRUE, struck
 
     def _text(self, cell: Element, kind: str, value: str) -> str:
         if not value:
@@ -130,8 +130,8 @@ class Xlsx:
         if kind == "s":
             return self._strings[int(value)]
         if kind == "b":
-            return "TRUE" if value in _TRUE else "FALSE"
-        return iso_text(value) if kind == "d" else text_of(unescape(value))
+            return "TRUE" if value in TRUE else "FALSE"
+        return iso_text(value) if kind == "d" else text_of(_unescaped(value))
 
     @cached_property
     def _strings(self) -> list[str]:
@@ -143,19 +143,9 @@ class Xlsx:
         return strings
 
     @cached_property
-    def _writers(self) -> dict[str, Callable[[float], str]]:
-        """The function that writes a number, for each style."""
-        if "styles" not in self._shared:
-            return {}
-        styles = self._parts.whole(self._shared["styles"])
-        codes = dict(BUILTIN_FORMATS)
-        for each in styles.iterfind("{*}numFmts/{*}numFmt"):
-            codes[int(each.attrib["numFmtId"])] = each.get("formatCode", "")
-        used = [int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf")]
-        writers = {
-            format_id: writer_for(format_id, codes.get(format_id), self._is_1904) for format_id in set(used)
-        }
-        return {str(index): writers[format_id] for index, format_id in enumerate(used)}
+    def _styles(self) -> Styles:
+        part = self._parts.whole(self._shared["styles"]) if "styles" in self._shared else Element("")
+        return Styles(part, self._is_1904)
 
 
 @cache
@@ -165,6 +155,16 @@ def _column(letters: str) -> int:
 
 def _string(item: Element) -> str:
     """Return a text, which may be in runs with different fonts. Its phonetic guide is left out."""
-    pieces = (piece for child in item for piece in (child if child.tag.endswith("}r") else (child,)))
-    text = "".join(piece.text or "" for piece in pieces if piece.tag.endswith("}t"))
-    return text_of(unescape(text) if "_x" in text else text)
+    if len(item) == 1 and item[0].tag.endswith("}t"):
+        return text_of(_unescaped(item[0].text or ""))
+    runs = [item, *item.iterfind("{*}r")]
+    return text_of(
+        _unescaped(marked((run.findtext("{*}t", ""), is_struck(run.find("{*}rPr"))) for run in runs))
+    )
+
+
+def _unescaped(text: str) -> str:
+    """Decode codes such as _x000D_. Each is a unit of UTF-16, which may be half of a character."""
+    if "_x" not in text:
+        return text
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -11,6 +11,7 @@ from xml.parsers import expat
 
 from crx_keeper.errors import InputError
 
+TRUE = ("1", "true")
 MAX_TAB_BYTES = 2 * 1024 * 1024 * 1024
 MAX_PART_BYTES = 256 * 1024 * 1024
 # No more than this is held as a tree: a row, a string, or a part that is read whole.

@@ -1,8 +1,8 @@
 """Reads one series from one file, or from the tab of a workbook that has it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from crx_keeper.inputs.prices.scan import Scan
 from crx_keeper.inputs.prices.series import Series
 from crx_keeper.inputs.prices.unnamed import check_unnamed
 from crx_keeper.inputs.progress import report_progress
-from crx_keeper.inputs.sheet import Chunk, Sheet, SheetStream, open_sheet, tabs_of
+from crx_keeper.inputs.sheet import Chunk, Sheet, SheetStream, TableFile, open_tables
 from crx_keeper.memory import building
 
 MAX_ROWS = 20_000_000
@@ -49,15 +49,21 @@ class Leg:
 
 def read_leg(source: Source, request: Request) -> Leg:
     """Read the series from a file, or from the one tab of a workbook that has it."""
-    tabs = tabs_of(source.path) if source.sheet is None and source.options.sheet is None else []
-    if len(tabs) < 2:
-        return _read_tab(source, request, source.options.sheet)
+    if (sheet := source.sheet) is not None:
+        return _read_tab(source, request, lambda _: stream_of(sheet))
+    with open_tables(source.path, source.options.sheet, source.options.encoding) as file:
+        if len(file.tabs) < 2:
+            return _read_tab(source, request, partial(file.stream, None))
+        return _read_any_tab(source, request, file)
+
+
+def _read_any_tab(source: Source, request: Request, file: TableFile) -> Leg:
     legs = {}
     absent = []
     unclear = []
-    for tab in tabs:
+    for tab in file.tabs:
         try:
-            legs[tab] = _read_tab(source, request, tab)
+            legs[tab] = _read_tab(source, request, partial(file.stream, tab))
         except NotThere as error:
             absent.append(str(error))
         except InputError as error:
@@ -71,17 +77,8 @@ def read_leg(source: Source, request: Request) -> Leg:
         raise unclear[0]
     if not legs:
         raise InputError("\n".join([f"{source.path}: no tab has {request.pair}", *absent[:_MOST_TABS_SHOWN]]))
-    choices = listed(map(repr, named or tabs))
+    choices = listed(map(repr, named or file.tabs))
     raise InputError(f"{source.path}: several tabs may have {request.pair}: set sheet to one of {choices}")
-
-
-@contextmanager
-def _opened(source: Source, tab: str | None, progress: Callable[[float], None]) -> Iterator[SheetStream]:
-    if source.sheet is None:
-        with open_sheet(source.path, tab, source.options.encoding, progress) as stream:
-            yield stream
-    else:
-        yield stream_of(source.sheet)
 
 
 def stream_of(sheet: Sheet) -> SheetStream:
@@ -114,9 +111,12 @@ class _Limit:
             yield chunk
 
 
-def _read_tab(source: Source, request: Request, tab: str | None) -> Leg:
+def _read_tab(
+    source: Source, request: Request, start: Callable[[Callable[[float], None]], SheetStream]
+) -> Leg:
     limit = _Limit(source.path.name)
-    with building(), _opened(source, tab, limit.advanced) as stream:
+    with building():
+        stream = start(limit.advanced)
         is_workbook = not stream.delimiter and bool(stream.name)
         place = f"{source.path}, tab {stream.name!r}" if is_workbook else str(source.path)
         stream.chunks = limit.counted(stream.chunks)

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.sheet import Row, Sheet
+from crx_keeper.inputs.sheet import Row
 from crx_keeper.inputs.values import error_context
 from crx_keeper.memory import building
-from crx_keeper.sandbox.fx.scenario.book_file.header import header_of, sheet_of
+from crx_keeper.sandbox.fx.scenario.book_file.header import Contents, contents_of, header_of
 from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Column, Layout, layout_of
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes
@@ -60,9 +60,9 @@ class Line(NamedTuple):
 def read_blotter(path: Path, how: BookFile, market: Market | None = None) -> Blotter:
     """Read a book file. With no `market`, its rates and dates are not checked against a start."""
     with building():
-        sheet, comments = sheet_of(path, how)
-        with error_context(str(path)):
-            blotter = _blotter(sheet, comments, how, market)
+        contents = contents_of(path, how)
+        with error_context(contents.place):
+            blotter = _blotter(contents, how, market)
     return blotter._replace(warnings=[f"{path}: {warning}" for warning in blotter.warnings])
 
 
@@ -72,7 +72,8 @@ def read_book(path: Path, how: BookFile) -> tuple[list[Line], list[str]]:
     return list(map(_line, blotter.trades)), blotter.warnings
 
 
-def _blotter(sheet: Sheet, comments: list[Row], how: BookFile, market: Market | None) -> Blotter:
+def _blotter(contents: Contents, how: BookFile, market: Market | None) -> Blotter:
+    _, sheet, comments, struck = contents
     notes = Notes()
     layout = layout_of(header_of(sheet, how, notes), how)
     rows, remarks = trade_rows(layout, notes)
@@ -80,7 +81,7 @@ def _blotter(sheet: Sheet, comments: list[Row], how: BookFile, market: Market | 
         raise InputError("it has a header, and no position")
     check_count(len(rows), MAX_POSITIONS, "positions")
     check_remarks([*comments, *layout.titles, *remarks], layout, how)
-    entries = Selection(layout, how, notes).live(rows)
+    entries = Selection(layout, how, notes, struck).live(rows)
     rows = [entry.row for entry in entries]
     _check_agreements(rows, layout)
     check_unread(layout, rows, how, market, notes)

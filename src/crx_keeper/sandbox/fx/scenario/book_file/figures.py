@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
-from crx_keeper.inputs.number_formats import StoredAmount
+from crx_keeper.inputs.number_formats import RepeatedNumber, StoredAmount
 from crx_keeper.sandbox.fx.scenario.book_file.headings import MARGINS
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
 from crx_keeper.sandbox.fx.scenario.book_file.notes import quoted
@@ -59,6 +59,12 @@ class Figures:
     def __init__(self, layout: Layout, entries: list[Entry], how: BookFile, delimiter: str) -> None:
         self._layout = layout
         self._scales = {key: meaning.scale or how.scale for key, meaning in layout.amounts.items()}
+        # A workbook shows no country, so an amount that is the text 250.000 is as unclear as beside semicolons.
+        amounts = (fields.get(key, "") for _, fields in entries for key in self._scales)
+        if not delimiter and any(
+            "." in each and not isinstance(each, cells.StoredNumber) for each in amounts
+        ):
+            delimiter = ";"
         self._mark = how.decimal or cells.decimal_mark(self._numbers(entries), delimiter)
         self._margins: dict[tuple[str, str, type], int] = {}
 
@@ -78,9 +84,24 @@ class Figures:
             raise self._refusal(key, cell or text, f"is not a number with a decimal {self._mark}") from None
 
     def amount(self, key: str, cell: str) -> Written:
+        if isinstance(cell, RepeatedNumber):
+            raise self._refusal(
+                key,
+                cell,
+                "is merged with the row above, and may be their total: give each row its own amount",
+            )
         text, units = _split(cell)
         value = self.number(key, text, cell)
-        if isinstance(cell, StoredAmount) and not cell.shown.is_divided:
+        of_column = self._scales.get(key)
+        if isinstance(cell, StoredAmount) and cell.shown.divisor > 1:
+            # The column's scale describes what is shown. The cell stores the whole amount.
+            if of_column not in (None, 1, cell.shown.divisor):
+                shown = f"is shown in units of {cell.shown.divisor:,}"
+                raise self._refusal(
+                    key, cell, f"{shown}, and its column is in units of {of_column:,}: make the two agree"
+                )
+            return Written(value, None)
+        if isinstance(cell, StoredAmount):
             units = [unit for unit in cell.shown.units if unit.lower() in SCALES]
         currency, scale = None, None
         for unit in units:
@@ -92,7 +113,6 @@ class Figures:
                 currency = DOLLAR if unit in NAMES[DOLLAR] else unit
             else:
                 raise self._refusal(key, cell, "is not an amount such as 1,000,000, MXN 250k or 5m")
-        of_column = self._scales.get(key)
         if scale and of_column not in (None, 1, scale):
             raise self._refusal(
                 key, cell, f"has a scale of its own, and its column is in units of {of_column:,}"

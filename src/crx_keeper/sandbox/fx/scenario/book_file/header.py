@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs.sheet import Row, Sheet, read_with_comments, tabs_of
+from crx_keeper.inputs.sheet import Row, Sheet, TableFile, open_tables
 from crx_keeper.sandbox.fx.scenario.book_file.headings import AMOUNTS, meaning_of
 from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, listed, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile
@@ -23,29 +23,48 @@ class Header(NamedTuple):
     rows: list[Row]
 
 
-def sheet_of(path: Path, how: BookFile) -> tuple[Sheet, list[Row]]:
-    """Read a CSV file, or the tab of a workbook that has the book, and its comments."""
-    tabs = [] if how.sheet is not None else tabs_of(path)
-    if len(tabs) <= 1:
-        return read_with_comments(path, how.sheet, how.encoding)
+class Contents(NamedTuple):
+    """The table that has the book."""
+
+    place: str
+    """The file, and the tab if it has several."""
+    sheet: Sheet
+    comments: list[Row]
+    struck: dict[int, list[int]]
+    """The columns that are struck through, by line."""
+
+
+def contents_of(path: Path, how: BookFile) -> Contents:
+    """Read a CSV file, or the tab of a workbook that has the book."""
     books = {}
-    for tab in tabs:
-        try:
-            sheet, comments = read_with_comments(path, tab, how.encoding)
-        except InputError as error:
-            raise InputError(
-                f"{error}. If the book is in another tab, set sheet to one of {listed(tabs)}"
-            ) from None
-        fields = _fields_named(_main_row(sheet, how), how)
-        if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
-            books[tab] = sheet, comments
+    with open_tables(path, how.sheet, how.encoding, to_hold=True) as file:
+        tabs = file.tabs
+        if len(tabs) <= 1:
+            return _read(file, None, str(path))
+        for tab in tabs:
+            try:
+                contents = _read(file, tab, f"{path}, tab {tab!r}")
+            except InputError as error:
+                raise InputError(
+                    f"{error}. If the book is in another tab, set sheet to one of {listed(tabs)}"
+                ) from None
+            fields = _fields_named(_main_row(contents.sheet, how), how)
+            if len(fields) >= _FIELDS_OF_A_HEADER and fields & AMOUNTS.keys():
+                books[tab] = contents
     if len(books) != 1:
         count = "several tabs have" if books else "no tab has"
         raise InputError(f"{path}: {count} a book's header: set sheet to one of {listed(books or tabs)}")
-    [(tab, (sheet, comments))] = books.items()
+    [(tab, contents)] = books.items()
     others = listed(other for other in tabs if other != tab)
-    sheet.warnings.append(f"the book is read from the tab {quoted(tab)}, and not from {others}")
-    return sheet, comments
+    contents.sheet.warnings.append(f"the book is read from the tab {quoted(tab)}, and not from {others}")
+    return contents
+
+
+def _read(file: TableFile, tab: str | None, place: str) -> Contents:
+    struck: dict[int, list[int]] = {}
+    stream = file.stream(tab, struck=struck)
+    sheet = stream.whole()
+    return Contents(place, sheet, [*stream.comments, *stream.last_comments], struck)
 
 
 def header_of(sheet: Sheet, how: BookFile, notes: Notes) -> Header:

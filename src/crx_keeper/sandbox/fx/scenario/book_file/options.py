@@ -31,6 +31,8 @@ class BookFile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The values whose rows are left out, by heading."""
     repeated: Literal["first", "last", "all"] | None = None
     later_trades: Literal["keep", "leave_out"] | None = None
+    struck: Literal["keep", "leave_out"] | None = None
+    """What to do with a workbook's rows that are struck through."""
     side_of: Literal["dollar", "local", "notional"] | None = None
     scale: Multiple | None = None
     rate_in: Literal["local", "dollars"] | None = None

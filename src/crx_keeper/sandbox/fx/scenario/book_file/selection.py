@@ -71,8 +71,9 @@ def _is_remark(row: Row, empty: int, of: int, layout: Layout) -> bool:
 class Selection:
     """Decides which of a book's trades are live forwards."""
 
-    def __init__(self, layout: Layout, how: BookFile, notes: Notes) -> None:
+    def __init__(self, layout: Layout, how: BookFile, notes: Notes, struck: dict[int, list[int]]) -> None:
         self._layout = layout
+        self._struck = {} if how.struck == "keep" else struck
         self._how = how
         self._notes = notes
         self._unwanted = [
@@ -89,9 +90,11 @@ class Selection:
 
     def live(self, rows: list[Row]) -> list[Entry]:
         entries = [Entry(row, self._layout.fields(row)) for row in rows]
-        if not (self._unwanted or self._layout.has("trade_id", "status", "product", *_FLAGS)):
+        if not (self._unwanted or self._struck or self._layout.has("trade_id", "status", "product", *_FLAGS)):
             return entries
         reasons = {entry.row.line: self._unwanted_for(entry) or self._ended_by(entry) for entry in entries}
+        if self._how.struck is None:
+            self._refuse_struck([line for line, reason in reasons.items() if not reason])
         reasons |= dict.fromkeys(
             self._old_versions(entries, reasons), "another row is the trade's last version"
         )
@@ -110,7 +113,21 @@ class Selection:
             text = entry.row.cell(column.place)
             if _value(text) in values:
                 return f"{quoted(column.heading)} is {quoted(text)}, which leave_out lists"
+        if self._how.struck and self._struck_in(entry.row.line):
+            return "it has a cell that is struck through"
         return None
+
+    def _struck_in(self, line: int) -> list[str]:
+        """Return the headings of the cells that are read, and are struck through."""
+        places = self._struck.get(line)
+        return [each.heading for each in self._layout.read.values() if each.place in places] if places else []
+
+    def _refuse_struck(self, live: list[int]) -> None:
+        if lines := list(filter(self._struck_in, live)):
+            raise InputError(
+                f"{lines_text(lines)}: a cell such as {quoted(self._struck_in(lines[0])[0])} is struck through: "
+                'set struck to "leave_out" if such trades are cancelled, or to "keep"'
+            )
 
     def _ended_by(self, entry: Entry) -> str | None:
         for key in ("status", *_FLAGS):

@@ -4,11 +4,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.delimited import is_error
 from crx_keeper.inputs.values import error_context
 from crx_keeper.sandbox.fx.scenario.book_file.dates import Dated, DateReader
 from crx_keeper.sandbox.fx.scenario.book_file.figures import Figures
+from crx_keeper.sandbox.fx.scenario.book_file.headings import PARTIES
 from crx_keeper.sandbox.fx.scenario.book_file.layout import Layout
-from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes
+from crx_keeper.sandbox.fx.scenario.book_file.notes import Notes, quoted
 from crx_keeper.sandbox.fx.scenario.book_file.options import BookFile, Market
 from crx_keeper.sandbox.fx.scenario.book_file.parties import match_parties
 from crx_keeper.sandbox.fx.scenario.book_file.rates import Rates
@@ -57,6 +59,8 @@ def trades_of(
             notes.leave_out(entry.row.line, dated.left_out_for)
         else:
             running.append((entry, dated))
+    for entry, _ in running:
+        _check_errors(entry, layout, notes)
     if market is not None:
         match_parties([entry for entry, _ in running], market.parties, notes)
     trades = []
@@ -71,6 +75,21 @@ def trades_of(
             "no notional reaches 1,000 dollars: set scale if they are in thousands or millions"
         )
     return trades
+
+
+def _check_errors(entry: Entry, layout: Layout, notes: Notes) -> None:
+    """Flag a failed lookup that is taken for an empty cell, and refuse one that would be taken for a name."""
+    (line, cells), fields = entry
+    if "#" not in "".join(cells):
+        return
+    for key, column in layout.read.items():
+        text = entry.row.cell(column.place)
+        if is_error(text):
+            found = f"{quoted(column.heading)} has the error {quoted(text)}"
+            if fields.get(key) != text:
+                notes.flag(line, f"{found}, which is taken for an empty cell")
+            elif key in (*PARTIES, "agreement"):
+                raise InputError(f"line {line}: {found}: correct it, or drop the row with leave_out")
 
 
 def _first(fields: dict[str, str], key: str, otherwise: str) -> str:
