@@ -230,6 +230,9 @@ def test_a_bare_count_of_days_is_refused_only_in_the_1904_system(tmp_path):
 BARS = [datetime(2025, 3, 13, 18) + timedelta(hours=3 * step) for step in range(4)]
 STORED_TIMES = {
     "a count of days": (lambda bar: [to_excel(bar)], {}),
+    "a date and part of a day": (lambda bar: [bar.date(), bar.hour / 24], {}),
+    "whole days and a time": (lambda bar: [int(to_excel(bar)), bar.time()], {}),
+    "whole days and part of one": (lambda bar: divmod(to_excel(bar), 1), {}),
     "a date that hides its time": (lambda bar: [bar], {f"A{row}": "d-mmm-yy" for row in range(2, 6)}),
 }
 

@@ -12,6 +12,7 @@ from openpyxl.styles.numbers import is_timedelta_format
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from crx_keeper.inputs.cells import StoredNumber
+from crx_keeper.inputs.day_counts import clock_of
 from crx_keeper.inputs.delimited import clean
 from crx_keeper.inputs.number_formats import Shown, StoredAmount, shown_by
 from crx_keeper.inputs.text_blocks import with_plain_spaces
@@ -128,14 +129,7 @@ def _percent_text(factor: int, value: float) -> str:
 def _clock_text(days: float) -> str:
     if not 0 <= days * _DAY_MILLISECONDS < math.inf:
         return number_text(days)
-    return _clock_of(round(days * _DAY_MILLISECONDS))
-
-
-@lru_cache(maxsize=100_000)
-def _clock_of(total_milliseconds: int) -> str:
-    seconds, milliseconds = divmod(total_milliseconds, 1000)
-    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return f"{text}.{milliseconds:03}" if milliseconds else text
+    return clock_of(round(days * _DAY_MILLISECONDS))
 
 
 @lru_cache(maxsize=1024)
@@ -153,7 +147,7 @@ def _date_text(epoch: datetime, shows_date: bool, shows_time: bool, days: float)
     except (OverflowError, ValueError):
         return number_text(days)  # such as 20250313 in a column of dates, which a spreadsheet shows as ####
     if milliseconds:
-        return f"{day} {_clock_of(milliseconds)}"
+        return f"{day} {clock_of(milliseconds)}"
     return Midnight(day) if shows_time else day
 
 

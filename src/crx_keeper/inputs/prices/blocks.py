@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from crx_keeper.inputs.day_counts import is_whole_days
 from crx_keeper.inputs.grid import Cells
 from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
 from crx_keeper.inputs.prices.currencies import Pair, merged
@@ -106,7 +107,7 @@ def _block(span: list[Column], wanted: Pair) -> Block:
     times = [column for column in span if column.kind in ("date", "count")]
     date = min(times, key=lambda column: (column.heading.is_other_date, column.kind == "count"))
     clocks = [column for column in span if column.kind == "clock" and not column.heading.is_other_date]
-    has_own_clock = date.kind == "count" or any(
+    has_own_clock = (date.kind == "count" and not date.is_mostly(is_whole_days, 1)) or any(
         ":" in cell and not cell.endswith((" 00:00:00", " 00:00")) for cell in date.values
     )
     texts = [column for column in span if column.kind == "text"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs import cells
+from crx_keeper.inputs.day_counts import as_clock, as_date, is_part_of_day
 from crx_keeper.inputs.grid import cells_in
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
@@ -191,10 +192,14 @@ def _times(chunk: Chunk, block: Block) -> list[str]:
     dates = cells_in(chunk.rows, block.date.index)
     if block.clock is None:
         return dates
-    if ":" in block.date.values[0]:
+    if block.date.kind == "count":
+        dates = list(map(as_date, dates))
+    elif ":" in block.date.values[0]:
         dates = [_MIDNIGHT.sub("", date) for date in dates]
     clocks = cells_in(chunk.rows, block.clock.index)
-    if block.clock.values[0].isdigit():
+    if block.clock.is_mostly(is_part_of_day, 1):
+        clocks = list(map(as_clock, clocks))
+    elif block.clock.values[0].isdigit():
         # A spreadsheet drops the zeros in front. One or two digits are an hour.
         digits = max(map(len, block.clock.values))
         width = digits + digits % 2

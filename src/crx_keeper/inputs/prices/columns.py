@@ -10,6 +10,7 @@ from typing import Literal
 from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import instants_in, is_counted_time, is_instant, is_missing, is_number
+from crx_keeper.inputs.day_counts import is_part_of_day
 from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.currencies import Naming, Pair
 from crx_keeper.inputs.prices.headings import Heading, heading_in
@@ -130,10 +131,12 @@ def _kind_of(column: Column) -> Kind:
 
 
 def _find_clocks(columns: list[Column]) -> None:
-    """Find a time of day that is only digits, such as 9, 1400 or 90000, beside a column of dates."""
+    """Find a time of day that is a number, such as 9, 1400, 90000 or 0.375, beside a column of dates."""
     for earlier, column in pairwise(columns):
         is_headed = re.fullmatch(r"\W*(time|hour)\W*", column.name.lower())
-        if earlier.kind == "date" and is_headed and column.is_mostly(re.compile(r"\d{1,6}").fullmatch, 1):
+        forms = (re.compile(r"\d{1,6}").fullmatch, is_part_of_day)
+        is_after_date = earlier.kind == "date" or (earlier.kind == "count" and column.kind == "number")
+        if is_after_date and is_headed and any(column.is_mostly(form, 1) for form in forms):
             column.kind = "clock"
 
 
