@@ -88,6 +88,20 @@ READ = {
     "ticks that a spreadsheet saved": "3/13/2024 16:00,15.99,16.01,1,2|3/14/2024 16:00,19.99,20.01,1,2",
     "a column with no heading": "Date,Close,|2024-03-13,16.0,17.5|2024-03-14,20.0,17.5",
     "letters for a bar": "time,o,h,l,c|2024-03-13,17,18,15,16|2024-03-14,17,21,15,20",
+    "a date in three columns": "Year,Month,Day,USDMXN|2024,3,13,16|2024,3,14,20",
+    "a date in three columns, day first": "Día;Mes;Año;Cierre|13;marzo;24;16,0|14;marzo;24;20,0",
+    "a year and a month given once": "Rates (Daily)|End of Period,,,USDZAR,USDMXN|2024,Mar,13,18,16|,,14,18,20",
+    "three columns in another order below": "Year,Month,Day,USDMXN|2024,3,13,16|Day,Month,Year,USDMXN|14,3,2024,20",
+    "a date beside its parts": "Year,Month,Day,Date,USDMXN|2024,3,1,2024-03-13,16|2024,3,2,2024-03-14,20",
+    "a sign before each price": "Fecha;Cierre|13/03/2024;MX$16,00|14/03/2024;MX$ 20,00",
+    "a code after each price": "Bid,Ask,Date|15.9 MXN,16.1 MXN,2024-03-13|19.9 MXN,20.1 MXN,2024-03-14",
+    "signs that tell columns apart": "Date,Rate,Rate|2024-03-13,R 18.6,MX$16|2024-03-14,R 18.7,MX$20",
+    "both ways up for each currency": "Date,Currency,USD per Unit,Units per USD|2024-03-13,MXN,0.06,16|"
+    "2024-03-13,ZAR,0.05,18|2024-03-14,MXN,0.05,20",
+    "a pivot table": "Pair,Tenor,Date,Rate|USDZAR,Spot,2024-03-11,18|,,2024-03-12,18|USDMXN,Spot,2024-03-13,16|"
+    ",,2024-03-14,20|,1M,2024-03-15,17|,,2024-03-18,17",
+    "a fee and a reference": "Date,Ref,Fee,Close|2024-03-13,R12,€1.50,16|2024-03-14,R13,€1.50,20",
+    "numbered rows with no header": "0,2024-03-13,16|1,2024-03-14,20",
     "the ECB's table": "Date,USD,MXN|2024-03-13,1.1,17.6|2024-03-14,1.1,22",
 }
 
@@ -254,9 +268,23 @@ REFUSED = {
         "USD/CHF|Date,Close|2024-03-13,0.88||Other desk|Date,Close|2024-03-14,0.96",
         "line 7: the rows from here name no pair",
     ),
-    "a pivot table": (
-        "pair,date,rate|EURCHF,2024-03-13,0.96|,2024-03-14,0.96|USDCHF,2024-03-15,0.88",
-        "line 3: the rows from here name no pair",
+    "a label that is missing": (
+        "pair,date,rate|USDCHF,2024-03-12,0.88|USDCHF,2024-03-13,0.88|,2024-03-14,0.96",
+        "line 4: the rows from here name no pair",
+    ),
+    "another currency's sign": ("Date,Close|2024-03-13,€0.91", "it has Close in €, not USDCHF"),
+    "a sign against the heading": ("Date,USDCHF|2024-03-13,€0.91", "line 2: the prices .* are in €"),
+    "a sign that changes": (
+        "Date,Close|2024-03-12,Fr. 0.88|2024-03-13,Fr. 0.88|2024-03-14,€0.91",
+        "line 4: '€0.91' is not a number",
+    ),
+    "split dates side by side": (
+        "Year,Month,Day,USDCAD,Year,Month,Day,USDCHF|2024,3,11,1.3,2024,3,13,0.88",
+        "no row has both a date",
+    ),
+    "a new year with no month": (
+        "Year,Month,Day,Close|2023,12,29,0.88|2024,,2,0.88",
+        "line 3: .* is not a date",
     ),
     "a currency in a home table": ("Date,EUR,CHF|2024-03-13,1.47,1.53", "1.53 is not what USD/CHF traded at"),
     "an unnamed inverse": (
@@ -346,6 +374,9 @@ def test_the_onshore_yuan_is_used_only_if_there_is_no_other(tmp_path, text):
         "<DATE>,<TIME>,<CLOSE>|20240313,90000,0.88",
         "<DATE>,<TIME>,<CLOSE>|20240313,900,0.88",
         "Date,Hour,Close|2024-03-13,9,0.88",
+        "Year,Month,Day,Time,Close|2024,3,13,0900,0.88",
+        "Year,Month,Day,Hour,Close|2024,3,13,9,0.88",
+        "Year,Month,Day,Hour,Min,Close|2024,3,13,9,0,0.88",
         "Time (UTC \u2212 5),Close|2024-03-13 04:00,0.88",
         "Date,Time,Close|2024-03-13 00:00:00,9:00 a.m.,0.88",
     ],
@@ -358,6 +389,23 @@ def test_a_time_of_day_is_not_lost(tmp_path, text):
 def test_a_ticker_inside_a_heading_names_the_whole_pair(tmp_path, heading):
     result = history(tmp_path, f"Date,{heading}|2024-03-13,0.88")
     assert (result.notes[0].endswith("line 1 names USD/CHF"), result.warnings) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "pair", "options", "price"),
+    [
+        ("Tanggal;Kurs|13 Maret 2024;Rp15.576,00", "USD/IDR", {}, "15576"),
+        (
+            "Tarih,TP DK USD A YTL,TP DK USD S YTL,TP DK EUR A YTL|13-03-2024,32.0,32.2,35",
+            "USD/TRY",
+            {},
+            "32.1",
+        ),
+        ("Date,USD,EURO,YEN|13/03/2024,84,90,56", "USD/JPY", {"cross": "INR", "per": 100}, "150"),
+    ],
+)
+def test_a_central_banks_own_form_is_read(tmp_path, text, pair, options, price):
+    assert days(history(tmp_path, text, pair, **options)) == [("2024-03-13", Decimal(price))]
 
 
 def test_naming_a_column_does_not_make_it_another_pair(tmp_path):

@@ -11,6 +11,7 @@ from crx_keeper.inputs.prices.columns import Column, columns_of, heading_row
 from crx_keeper.inputs.prices.currencies import Pair, merged
 from crx_keeper.inputs.prices.headings import WHEN, Heading, heading_in
 from crx_keeper.inputs.prices.names import label_naming, naming_in
+from crx_keeper.inputs.prices.signs import sign_of
 from crx_keeper.inputs.sheet import Row, plain_name
 
 _LABEL_SHARE = 0.8
@@ -138,6 +139,8 @@ def _says_kind(text: str, wanted: Pair) -> bool:
 def _is_label(column: Column, wanted: Pair) -> bool:
     if column.heading.kinds & {"label", "tenor"}:
         return True
+    if sign_of(column.values) and column.is_mostly(re.compile(r"\d[.,]\d\d\b").search):
+        return False  # amounts, such as a fee of €1.50
     if len(column.values) >= _LABEL_SHARE * len(column.cells):
         return column.is_mostly(
             lambda cell: label_naming(cell, wanted) or _says_kind(cell, wanted), _LABEL_SHARE

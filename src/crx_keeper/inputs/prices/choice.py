@@ -22,6 +22,7 @@ from crx_keeper.inputs.prices.evidence import (
 from crx_keeper.inputs.prices.exports import Choice
 from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.prices.labels import sample_match
+from crx_keeper.inputs.prices.signs import currency_of
 from crx_keeper.inputs.sheet import plain_name
 
 FOR_WANT_OF_ANOTHER = "no other column can be the price"
@@ -66,6 +67,9 @@ def choose(table: Table, title: Title, request: Request, first_line: int) -> Fou
         column.naming.is_complete or request.currency in column.naming.currencies for column in columns
     ):
         columns = _best_named(evidence, request, is_chosen)
+    elif all(column.naming.currencies == {request.dollar} for column in columns):
+        # Of "Units per USD" and "USD per unit", the first says that the rows' currency is the quote.
+        columns = [column for column in columns if column.naming.bases] or columns
     if len(table.blocks) > 1 and any(block.labels for block in table.blocks):
         columns = _of_labelled_block(table, columns, request)
     if is_chosen and len(columns) == 1:
@@ -74,6 +78,11 @@ def choose(table: Table, title: Title, request: Request, first_line: int) -> Fou
         choice = _by_heading(table, columns) or _refuse_several(line, table, columns, request)
     first = choice.columns[0]
     _check_not_split(table, first, first_line)
+    if first.sign and not request.is_stated and currency_of(first.sign, request.pair) not in request.pair:
+        raise NotThere(
+            f"line {first_line}: the prices of {first} are in {first.sign}, so they are not of {request.pair}. "
+            f"If the sign is wrong, set quote to {request.pair}"
+        )
     return Found(choice, weigh(first.naming, _place_of(first), choice.title or title, request), label)
 
 

@@ -15,6 +15,7 @@ from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
+from crx_keeper.inputs.prices.signs import without_sign
 from crx_keeper.inputs.prices.zones import zone_in_cell, zone_in_heading
 from crx_keeper.inputs.sheet import Chunk
 from crx_keeper.inputs.time_column import TimeColumn
@@ -51,7 +52,7 @@ class Collector:
 
     def add(self, chunk: Chunk, block: Block, choice: Choice, title_zone: Zone | None) -> None:
         lines, times = chunk.lines, _times(chunk, block)
-        figures = [cells_in(chunk.rows, column.index) for column in choice.columns]
+        figures = [without_sign(cells_in(chunk.rows, each.index), each.sign) for each in choice.columns]
         own_zone = _heading_zone(block)
         zones = cells_in(chunk.rows, block.zone.index) if block.zone and not own_zone else []
         if cells.is_missing(min(times)) or cells.is_missing(max(times)):

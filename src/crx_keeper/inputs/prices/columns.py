@@ -15,6 +15,7 @@ from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.currencies import Naming, Pair
 from crx_keeper.inputs.prices.headings import Heading, heading_in
 from crx_keeper.inputs.prices.names import label_naming
+from crx_keeper.inputs.prices.signs import currency_of, sign_of, without_sign
 from crx_keeper.inputs.prices.zones import is_zone_column
 from crx_keeper.inputs.sheet import Row
 
@@ -46,6 +47,8 @@ class Column:
     """Every header cell right above it."""
     titles: list[str] = field(default_factory=list)
     """The cells right above it that may say which series it is: its heading, and one in a row of tickers."""
+    sign: str = ""
+    """The currency's sign that its figures have. `cells` are without it."""
     line: int = 0
     """The header line that names its currency, or else the line of headings."""
 
@@ -54,7 +57,7 @@ class Column:
 
     @property
     def full_name(self) -> str:
-        return " / ".join(dict.fromkeys(self.above))
+        return " / ".join(dict.fromkeys(self.above)) + (f" in {self.sign}" if self.sign else "")
 
     @property
     def is_headed(self) -> bool:
@@ -100,12 +103,25 @@ def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> l
         column = Column(index, cells_in(sample, index), name, heading, line=header.line)
         column.stacked = [row.cell(index) for row in head if row.cell(index)]
         column.titles = [row.cell(index) for row in naming_rows]
+        _take_sign(column, wanted, is_price=bool(naming) or (heading.is_figure and not heading.is_no_price))
         column.kind = _kind_of(column)
         columns.append(column)
     _find_clocks(columns)
     _find_counts(columns)
     _find_zones(columns)
     return columns
+
+
+def _take_sign(column: Column, wanted: Pair, is_price: bool) -> None:
+    """Take a currency's sign off a column of prices. A fee such as €1.50, or a reference such as R12, stays text."""
+    sign = sign_of(column.values)
+    if not sign:
+        return
+    currency = currency_of(sign, wanted)
+    has_decimals = column.is_mostly(re.compile(r"\d[.,]\d").search)
+    if is_price or (has_decimals and not column.heading and currency == wanted.quote):
+        column.sign, column.cells = sign, without_sign(column.cells, sign)
+        column.naming = Naming(currencies=frozenset([currency]))
 
 
 def _is_clock(text: str) -> bool:
@@ -115,6 +131,8 @@ def _is_clock(text: str) -> bool:
 def _kind_of(column: Column) -> Kind:
     if not column.values:
         return "empty"
+    if column.sign:
+        return "number"
     is_headed_time = "time" in column.heading.kinds
     # A volume of 20240313 is not a date.
     if column.is_mostly(lambda cell: is_instant(cell) and not (column.heading.is_figure and cell.isdigit())):
@@ -144,7 +162,7 @@ def _find_counts(columns: list[Column]) -> None:
     """Find the times that are numbers and have no heading. Prices and volumes can look just like them."""
     first = next((column for column in columns if column.kind in ("date", "count")), None)
     for column, following in pairwise([*columns, None]):
-        if column is None or column.kind != "number" or not column.is_mostly(is_counted_time):
+        if column is None or column.kind != "number" or column.sign or not column.is_mostly(is_counted_time):
             continue
         has_price_beside = following is not None and following.kind != "text"
         if first is None or (

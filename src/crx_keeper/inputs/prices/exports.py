@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
@@ -18,6 +19,7 @@ How = Literal["plain", "mid", "ratio", "inverse"]
 HISTDATA_TIME = re.compile(r"\d{8} \d{6,9}")
 _METATRADER_TIME = re.compile(r"\d{4}\.\d\d\.\d\d \d\d:\d\d(:00)?")
 _TICK_TIME = re.compile(r":\d\d[.,]\d+( ?\w+)?$| \d{9}$")
+_ROWS_TO_COUNT = 20
 _NEAR = 1.25
 _WIDE_SPREAD = 0.005
 _WIDEST_SPREAD = 0.01
@@ -89,10 +91,11 @@ def _as_ticks(block: Block, sides: list[Column], time: str) -> Choice | None:
 
 def without_headings(block: Block) -> Choice | None:
     """Return the price of a table that has no header, or None if its form is not known."""
-    numbers = [column for column in block.figures if column.kind == "number"]
+    figures = [column for column in block.figures if not _numbers_rows(column, block)]
+    numbers = [column for column in figures if column.kind == "number"]
     time = " ".join(column.values[0] for column in (block.date, block.clock) if column)
-    if len(block.figures) == 1:
-        return Choice(block.figures, "plain", "it is the only column of numbers")
+    if len(figures) == 1:
+        return Choice(figures, "plain", "it is the only column of numbers")
     if _is_ptax(block, numbers):
         title = Title(Naming(currencies=frozenset(["BRL"])), "the form of Brazil's PTAX bulletin")
         return Choice(numbers[1:3], "mid", "they are the PTAX bulletin's buying and selling rates", title)
@@ -100,6 +103,14 @@ def without_headings(block: Block) -> Choice | None:
     if _are_bars(numbers[:4]) or (is_known_bar and len(numbers) > 4 and _are_near(numbers[:4])):
         return Choice([numbers[3]], "plain", "the columns are a bar's open, high, low and close")
     return _as_ticks(block, numbers[:2], time) if 2 <= len(numbers) <= 4 else None
+
+
+def _numbers_rows(column: Column, block: Block) -> bool:
+    """Return whether a column left of the dates only counts the rows, as a data frame's index does."""
+    first = column.cells[:_ROWS_TO_COUNT]
+    if column.index > block.date.index or len(first) < 2 or not all(map(str.isdecimal, first)):
+        return False
+    return {int(later) - int(earlier) for earlier, later in pairwise(first)} == {1}
 
 
 def _is_ptax(block: Block, numbers: list[Column]) -> bool:

@@ -47,6 +47,8 @@ _JOINED = re.compile(
     r"(px|adj|bid|ask|mid|clos(?:e|ing)|last|open|high|low|spot|exchange|value|trade|observation)"
     r"(last|close|open|high|low|bid|ask|price|rate|date|time|volume)"
 )
+# The codes of Turkey's central bank, such as TP.DK.USD.A.YTL, end in the side's initial.
+_TURKISH_SERIES = re.compile(r"^tp\W+dk\W+([as])\W*$")
 _PRICE_KINDS = ("close", "price", "mid", "spot", "rate", "value")
 WHEN = frozenset(["time", "other date", "period"])
 _BAR_KINDS = frozenset(["open", "high", "low"])
@@ -100,6 +102,7 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=8192)
 def heading_in(text: str) -> Heading:
     spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])).replace("de change", "")
+    spaced = _TURKISH_SERIES.sub(lambda match: "alis" if match[1] == "a" else "satis", spaced)
     words = re.findall(r"[^\W\d_]+|%", _JOINED.sub(r"\1 \2", spaced))
     if len(words) > _MAX_WORDS:
         ends = frozenset(_KINDS.get(word, "") for word in (words[0], words[-1]))

@@ -40,12 +40,15 @@ class Labels:
         self._chosen = chosen
         self._known: dict[tuple[str, ...], tuple[str, Evidence]] = {}
         self.columns = block.labels if chosen is None else block.texts
+        self.is_pivot = _is_pivot(block)
+        self._last = [""] * len(block.labels)
 
     def groups(self, chunk: Chunk) -> Iterator[Labelled]:
         indexes = defaultdict(list)
-        for index, texts in enumerate(
-            zip(*(cells_in(chunk.rows, each.index) for each in self.columns), strict=True)
-        ):
+        cells = {column: cells_in(chunk.rows, column.index) for column in self.columns}
+        if self.is_pivot:
+            self._fill_down([cells[column] for column in self._block.labels])
+        for index, texts in enumerate(zip(*cells.values(), strict=True)):
             indexes[texts].append(index)
         for texts, rows in indexes.items():
             # Under a block that has ended, the rows are blank.
@@ -53,6 +56,14 @@ class Labels:
                 if texts not in self._known:
                     self._known[texts] = self._weigh(texts)
                 yield Labelled(*self._known[texts], rows)
+
+    def _fill_down(self, columns: list[list[str]]) -> None:
+        """Repeat each label down its group. A new label ends the groups to its right."""
+        for index, texts in enumerate(zip(*columns, strict=True)):
+            first = next((place for place, text in enumerate(texts) if text), len(texts))
+            self._last[first:] = texts[first:]
+            for column, text in zip(columns, self._last, strict=True):
+                column[index] = text
 
     def _weigh(self, texts: tuple[str, ...]) -> tuple[str, Evidence]:
         if len(self._known) >= MAX_LABELS:
@@ -71,6 +82,16 @@ class Labels:
         if is_chosen and evidence.match == Match.OTHER and (self._request.is_stated or not evidence.naming):
             evidence = evidence._replace(match=Match.UNNAMED)
         return name, evidence
+
+
+def _is_pivot(block: Block) -> bool:
+    """Return whether the labels stand left of the dates, and only in the first row of each group."""
+    if not block.labels or block.labels[-1].index > block.date.index:
+        return False
+    cells = block.labels[0].cells
+    is_repeated = len(set(filter(None, cells))) < len(list(filter(None, cells)))
+    has_gap = any(date and not text for text, date in zip(cells, block.date.cells, strict=True))
+    return bool(cells[0]) and has_gap and not is_repeated
 
 
 def _weigh_labels(

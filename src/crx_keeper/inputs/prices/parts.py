@@ -7,6 +7,7 @@ from crx_keeper.errors import InputError
 from crx_keeper.inputs.cells import is_counted_time, is_instant, is_missing, is_number
 from crx_keeper.inputs.grid import Cells, cells_in
 from crx_keeper.inputs.prices.headings import heading_in
+from crx_keeper.inputs.prices.signs import sign_of
 from crx_keeper.inputs.sheet import Chunk, Row
 from crx_keeper.inputs.time_formats import by_shape, format_of, is_count_shape
 
@@ -30,7 +31,7 @@ def _time_index(cells: list[str], may_be_counted: bool) -> int | None:
         time = next((index for index in filled if is_time(cells[index])), None)
         others = (cells[index] for index in filled if index != time)
         if time is not None and (
-            filled == [time] or any(is_number(cell) or is_missing(cell) for cell in others)
+            filled == [time] or any(is_number(cell) or is_missing(cell) or sign_of([cell]) for cell in others)
         ):
             return time
     return None

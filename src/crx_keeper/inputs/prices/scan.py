@@ -30,6 +30,8 @@ from crx_keeper.inputs.prices.labels import Labels
 from crx_keeper.inputs.prices.names import naming_in
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.parts import parts_of
+from crx_keeper.inputs.prices.signs import without_sign
+from crx_keeper.inputs.prices.split_dates import with_dates_joined
 from crx_keeper.inputs.prices.titles import title_in, with_names
 from crx_keeper.inputs.prices.zones import zone_in_titles
 from crx_keeper.inputs.sheet import Chunk, Row, SheetStream
@@ -63,7 +65,8 @@ class _Table(NamedTuple):
     zone: Zone | None
 
     def looks_like_data(self, row: Row) -> bool:
-        has_price = any(is_number(row.cell(column.index)) for column in self.found.choice.columns)
+        prices = (without_sign([row.cell(each.index)], each.sign) for each in self.found.choice.columns)
+        has_price = any(is_number(text) for [text] in prices)
         time = row.cell(self.block.date.index)
         return has_price and (not time or sum(map(str.isdigit, time)) > 2)
 
@@ -92,7 +95,7 @@ class Scan:
 
     def taken(self) -> Iterator[tuple[Rows, Chunk]]:
         """Yield each run of rows that may be of the pair."""
-        for undated, dated in parts_of(self._stream.chunks):
+        for undated, dated in parts_of(with_dates_joined(self._stream.chunks)):
             if not dated.rows:
                 self._read_footer(undated)
                 continue
@@ -147,6 +150,10 @@ class Scan:
         block = table.block_of(found.choice.columns[0])
         own = found.evidence.naming if found.choice.how == "ratio" else found.choice.columns[0].naming
         labels = Labels(block, found.evidence, own, found.choice.title or title, self._request, found.label)
+        if labels.is_pivot:
+            self.warnings.append(
+                f"from line {dated.lines[0]}, a row with no label takes the one above it, as in a pivot table"
+            )
         self._table = _Table(block, found, labels, zone or self._first_zone)
         for row in undated:
             is_under_header = table.header is None or row.line > table.header.line
