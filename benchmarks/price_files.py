@@ -15,6 +15,8 @@ START = datetime(2005, 1, 3, tzinfo=UTC)
 LAYOUTS = {
     "metatrader": ("", "{day:%Y.%m.%d},{{}},", ",", "."),
     "iso": ("time,open,high,low,close,volume\n", "{day:%Y-%m-%d} {{}}:00+00:00,", ",", "."),
+    "inverse": ("JPYUSD\ntime,open,high,low,close,volume\n", "{day:%Y-%m-%d} {{}}:00+00:00,", ",", "."),
+    "mid": ("time,open,ask,bid,volume,count\n", "{day:%Y-%m-%d} {{}}:00+00:00,", ",", "."),
     "german": ("Datum;Eröffnung;Hoch;Tief;Schluss;Umsatz\n", "{day:%d.%m.%Y} {{}};", ";", ","),
 }
 
@@ -31,7 +33,8 @@ def write_bars(path: Path, layout: str, count: int) -> None:
                 form = start_of_row.format(day=START + timedelta(days))
             opening, price = price, price + rng.gauss(0, 0.01) + (110 - price) / 10**5
             bar = (opening, max(opening, price) + 0.01, min(opening, price) - 0.01, price)
-            figures = delimiter.join(f"{each:.5f}" for each in bar).replace(".", mark)
+            texts = (f"{1 / each:.9f}" if layout == "inverse" else f"{each:.5f}" for each in bar)
+            figures = delimiter.join(texts).replace(".", mark)
             file.write(f"{form.format(f'{minute // 60:02}:{minute % 60:02}')}{figures}{delimiter}{minute}\n")
 
 

@@ -13,6 +13,7 @@ from crx_keeper.inputs.day_counts import as_clock, as_date, is_part_of_day
 from crx_keeper.inputs.grid import cells_in
 from crx_keeper.inputs.prices.blocks import Block
 from crx_keeper.inputs.prices.exports import HISTDATA_TIME, Choice, How
+from crx_keeper.inputs.prices.fixed_point import mids
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
 from crx_keeper.inputs.prices.signs import without_sign
@@ -25,8 +26,6 @@ from crx_keeper.inputs.zone_names import Zone
 # A price that is above zero, in range and in plain notation needs no parsing.
 _PLAIN_PRICE = re.compile(r"[1-9]\d{0,8}\.\d{1,18}|[1-9]\d{0,8}|0\.(?!0{9})(?=0*[1-9])\d{1,18}", re.ASCII)
 _PLAIN_PRICES = re.compile(rf"(?:(?:{_PLAIN_PRICE.pattern})\0)*", re.ASCII)
-_MAX_SHORT_CHARS = 19
-"""The mid of two plain prices that are shorter than this needs no check and no rounding."""
 _MIDNIGHT = re.compile(r" 00:00(:00)?$")
 
 
@@ -109,11 +108,8 @@ class Collector:
         first, last = plain[0], plain[-1]
         if how == "plain":
             prices = list(first)
-        elif how == "mid" and max(map(len, first + last)) < _MAX_SHORT_CHARS:
-            prices = [
-                bid and ask and f"{(Decimal(bid) + Decimal(ask)) / 2:f}"
-                for bid, ask in zip(first, last, strict=True)
-            ]
+        elif how == "mid" and (quick := mids(as_texts(first), as_texts(last))) is not None:
+            prices = list(map(bytes.decode, quick.tolist()))
         else:
             prices = [""] * len(lines)
         rest = [] if all(prices) else [index for index, price in enumerate(prices) if not price]

@@ -22,9 +22,7 @@ def read_pair(source: Source, pair: Pair) -> tuple[Series, list[str], list[str]]
         first, second = _requests(options, pair)
     top = read_leg(source, first)
     if second is None:
-        series = (
-            top.series.worked_out(lambda price: DIVISION.divide(1, price)) if top.is_inverse else top.series
-        )
+        series = top.series.inverted() if top.is_inverse else top.series
         return series, [top.account], top.warnings
     other = source._replace(options=replace(options, quote=None, per=1))
     if options.cross_file is not None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Context, Decimal
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,12 @@ from numpy.typing import NDArray
 
 from crx_keeper.core.units import DAY
 from crx_keeper.errors import InputError
+from crx_keeper.inputs.prices.fixed_point import MAX_DECIMALS, SIGNIFICANT_DIGITS, inverses
 from crx_keeper.inputs.time_column import MICROS, Flags, Integers
 
-DIVISION = Context(prec=10)
+DIVISION = Context(prec=SIGNIFICANT_DIGITS)
 _MIN_PRICE = Decimal("1e-9")
 _MAX_PRICE = Decimal("1e9")
-_MAX_DECIMALS = 18
 _PART_ROWS = 50_000
 _TWO_DIGITS = np.array([f"{number:02}" for number in range(60)], np.bytes_)
 
@@ -33,7 +35,16 @@ def price_text(price: Decimal, line: int) -> str:
     if not _MIN_PRICE <= price <= _MAX_PRICE:
         raise InputError(f"line {line}: {str(price)[:40]!r} is not a price between 1e-9 and 1e9")
     text = f"{price:f}"
-    return f"{round(price, _MAX_DECIMALS):f}" if len(text.partition(".")[2]) > _MAX_DECIMALS else text
+    return f"{round(price, MAX_DECIMALS):f}" if len(text.partition(".")[2]) > MAX_DECIMALS else text
+
+
+def _price_texts(prices: list[Decimal], lines: Integers) -> NDArray[np.bytes_]:
+    """Return `price_text` of each price. Few need it, because `str` gives the same for a short and ordinary one."""
+    texts = list(map(str, prices))
+    is_plain = "E" not in "".join(texts) and max(map(len, texts)) <= MAX_DECIMALS + len("0.")
+    if not (is_plain and min(prices) >= _MIN_PRICE and max(prices) <= _MAX_PRICE):
+        texts = list(map(price_text, prices, lines.tolist()))
+    return as_texts(texts)
 
 
 def as_texts(texts: Iterable[str]) -> NDArray[np.bytes_]:
@@ -72,8 +83,8 @@ class Series:
             yield self[start : start + _PART_ROWS]
 
     def decimals(self) -> Iterator[Decimal]:
-        for part in self.parts():
-            yield from map(Decimal, map(bytes.decode, part.texts.tolist()))
+        texts = (b" ".join(part.texts.tolist()).decode().split() for part in self.parts())
+        return map(Decimal, chain.from_iterable(texts))
 
     def pairs(self) -> list[tuple[int, Decimal]]:
         """Return each price with its Unix second."""
@@ -99,10 +110,17 @@ class Series:
         is_last = np.append(keys[1:] != keys[:-1], True)[: len(keys)]
         return self if is_last.all() else self[is_last]
 
+    def inverted(self) -> "Series":
+        texts = [as_texts([])]
+        for part in self.parts():
+            quick = inverses(part.texts)
+            texts.append(part.worked_out(partial(DIVISION.divide, 1)).texts if quick is None else quick)
+        return Series.of(self.micros, np.concatenate(texts), self.lines)
+
     def worked_out(self, formula: Callable[..., Decimal], *others: "Series") -> "Series":
         """Return a formula of each price, and of the price in the same row of each other series."""
         texts = [as_texts([])]
         for part, *other_parts in zip(self.parts(), *(other.parts() for other in others), strict=True):
             prices = map(formula, part.decimals(), *(other.decimals() for other in other_parts))
-            texts.append(as_texts(map(price_text, prices, part.lines.tolist())))
+            texts.append(_price_texts(list(prices), part.lines))
         return Series.of(self.micros, np.concatenate(texts), self.lines)
