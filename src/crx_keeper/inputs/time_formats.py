@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.languages import folded, is_weekday, month_number
-from crx_keeper.inputs.zone_names import Zone, zone_called
+from crx_keeper.inputs.zone_names import Zone, places, zone_called
 
 NEW_YORK = ZoneInfo("America/New_York")
 _MAX_CHARS = 80
@@ -100,7 +100,10 @@ def format_of(shape: str) -> TimeFormat | None:
         return None
     named_zone = None
     if name := match["zone_name"]:
-        named_zone = zone_called(name) or (Zone(name.upper()) if _LIKE_A_ZONE.fullmatch(name) else None)
+        in_words = places().get(name.removesuffix(" time")) if name.endswith(" time") else None
+        named_zone = (
+            in_words or zone_called(name) or (Zone(name.upper()) if _LIKE_A_ZONE.fullmatch(name) else None)
+        )
         if named_zone is None and not (match["sign"] and name.endswith(" time")):
             return None
     half = match["half1"] or match["half2"]

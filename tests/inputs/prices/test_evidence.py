@@ -210,6 +210,11 @@ SETTLED = {
         "set column to its number",
         {"column": "3"},
     ),
+    "a code in each row": (
+        "date,value,series_id|2024-03-13,0.88,DGS1|2024-03-14,0.9,DGS1",
+        "line 2: column 3 has DGS1, the code of a series.* set column to that code",
+        {"column": "DGS1"},
+    ),
     "the year first": (
         "Date,Close|24/03/13,0.88|24/03/14,0.9",
         "set date-order to ymd",
@@ -282,6 +287,7 @@ REFUSED = {
         "Year,Month,Day,USDCAD,Year,Month,Day,USDCHF|2024,3,11,1.3,2024,3,13,0.88",
         "no row has both a date",
     ),
+    "a bad last day": ("Year,Month,Day,Close|2024,3,13,0.88|2024,3,x,0.88", "line 3: .* is not a date"),
     "a new year with no month": (
         "Year,Month,Day,Close|2023,12,29,0.88|2024,,2,0.88",
         "line 3: .* is not a date",
@@ -406,6 +412,13 @@ def test_a_ticker_inside_a_heading_names_the_whole_pair(tmp_path, heading):
 )
 def test_a_central_banks_own_form_is_read(tmp_path, text, pair, options, price):
     assert days(history(tmp_path, text, pair, **options)) == [("2024-03-13", Decimal(price))]
+
+
+def test_a_point_that_may_mark_thousands_is_refused_with_the_decimal_option(tmp_path):
+    text = "Tanggal,Kurs|2024-03-13,Rp 15.576"
+    with pytest.raises(InputError, match="set decimal to comma"):
+        history(tmp_path, text, "USD/IDR")
+    assert days(history(tmp_path, text, "USD/IDR", decimal="comma")) == [("2024-03-13", 15576)]
 
 
 def test_naming_a_column_does_not_make_it_another_pair(tmp_path):

@@ -37,6 +37,9 @@ HONOURED = {
     "a suffix at midnight": "Date,Close|2024-03-14 00:00 SGT,0.88",
     "both seasons as suffixes": "Time,Close|2024-01-15 10:00 CST,0.88|2024-07-15 11:00 CDT,0.89",
     "an offset and a name": "Time,Close|2024-03-13T21:30+05:30[Asia/Kolkata],0.88|2024-03-14 21:30 +0530 IST,0.89",
+    "a suffix in words": "Time,Close|2024-03-13 12:00 Eastern Time,0.88",
+    "a short word in a heading": "Time ET,Close|2024-03-13 12:00,0.88",
+    "a French heading": "Times in UTC|date et heure,cours|2024-03-13 16:00,0.88",
     "a bare date": "Times in IST|Date,Close|2024-03-13,0.88",
 }
 # Each is at 16:00 UTC in the zone that follows it.
@@ -87,6 +90,10 @@ def test_a_title_that_is_not_about_the_rows_states_no_zone(tmp_path, title):
     result = history(tmp_path, f"{title}|Time,Close|2024-03-13 16:00,0.88")
     assert clocks(result) == ["16:00"]
     assert "taken as UTC" in result.warnings[0]
+
+
+def test_a_zone_in_the_heading_of_hours_does_not_hide_them(tmp_path):
+    assert clocks(history(tmp_path, "Date,Hour (CET),Close|2024-03-13,9,0.88")) == ["08:00"]
 
 
 def test_the_seasons_names_tell_apart_an_hour_that_repeats(tmp_path):

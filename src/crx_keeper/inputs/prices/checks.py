@@ -1,6 +1,7 @@
 """Checks a series against the levels at which its pair has traded: which way up it is, and whether it can be real."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,11 @@ def is_inverse(series: Series, evidence: Evidence, request: Request) -> bool:
         return False
     _, price, line = series.point(len(series) // 2)
     named = f"{evidence.place} names {evidence.naming}" if evidence.naming else "the file names no pair"
+    if _fits(replace(series, levels=series.levels * 1000), pair) and not (fits or inverse_fits):
+        raise InputError(
+            f"line {line}: {price:f} is not what {pair} traded at in those years. If its point marks thousands, "
+            f"set decimal to comma. Otherwise set quote to {pair} or to {pair.inverse}"
+        )
     if fits and inverse_fits:
         problem = f"could be {pair} or {pair.inverse}"
     else:

@@ -16,15 +16,15 @@ from crx_keeper.inputs.prices.currencies import Naming, Pair
 from crx_keeper.inputs.prices.headings import Heading, heading_in
 from crx_keeper.inputs.prices.names import label_naming
 from crx_keeper.inputs.prices.signs import currency_of, sign_of, without_sign
-from crx_keeper.inputs.prices.zones import is_zone_column
+from crx_keeper.inputs.prices.zones import is_zone_column, zone_in_heading
 from crx_keeper.inputs.sheet import Row
 
 Kind = Literal["date", "count", "clock", "zone", "number", "text", "empty"]
 """A count is a time that is given as a number."""
 
 _SAMPLE_ROWS = 60
-_NAMES_SERIES = re.compile(
-    r"(ticker|symbol|security|instrument|ric|series|code)?( ?(id|code))?:?", re.IGNORECASE
+NAMES_SERIES = re.compile(
+    r"(ticker|symbol|security|instrument|ric|series|code)?([ _]?(id|code))?:?", re.IGNORECASE
 )
 _UNIT_OF_CURRENCY = re.compile(r"(1|100) ?[A-Z]{3}|[A-Z]{3} ?(1|100)")
 
@@ -94,7 +94,7 @@ def heading_row(head: Sequence[Row]) -> Row | None:
 def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> list[Column]:
     """Return a table's columns, each with its kind. `header` is the row of `head` that has the headings."""
     sample = [*rows[:_SAMPLE_ROWS], *rows[_SAMPLE_ROWS :: max(1, len(rows) // _SAMPLE_ROWS)]]
-    naming_rows = [row for row in head if row is header or _NAMES_SERIES.fullmatch(row.cell(0))]
+    naming_rows = [row for row in head if row is header or NAMES_SERIES.fullmatch(row.cell(0))]
     columns = []
     for index in range(max(len(header.cells), *map(len, sample))):
         name = header.cell(index)
@@ -151,7 +151,9 @@ def _kind_of(column: Column) -> Kind:
 def _find_clocks(columns: list[Column]) -> None:
     """Find a time of day that is a number, such as 9, 1400, 90000 or 0.375, beside a column of dates."""
     for earlier, column in pairwise(columns):
-        is_headed = re.fullmatch(r"\W*(time|hour)\W*", column.name.lower())
+        is_headed = re.fullmatch(r"\W*(time|hour)\W*", column.name.lower()) or (
+            re.match("time|hour", column.name.lower()) and zone_in_heading(column.name)
+        )
         forms = (re.compile(r"\d{1,6}").fullmatch, is_part_of_day)
         is_after_date = earlier.kind == "date" or (earlier.kind == "count" and column.kind == "number")
         if is_after_date and is_headed and any(column.is_mostly(form, 1) for form in forms):

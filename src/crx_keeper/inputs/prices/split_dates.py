@@ -58,10 +58,12 @@ def _by_headings(cells: list[str]) -> Places | None:
         return None
     places = {field: fields.index(field) for field in _DATE}
     for field in _CLOCK:
-        # Min is the low of a bar too, so it counts only right after the hour.
-        if field not in fields or (field != "hour" and fields.index(field) != list(places.values())[-1] + 1):
+        if field not in fields:
             break
-        places[field] = fields.index(field)
+        index = fields.index(field)
+        if plain_name(cells[index]) == "min" and index != places["hour"] + 1:
+            break  # the low of a bar
+        places[field] = index
     return places
 
 
@@ -84,7 +86,8 @@ class _Joiner:
 
     def joined(self, cells: list[str]) -> list[str]:
         fields = {field: cells[index] if index < len(cells) else "" for field, index in self._places.items()}
-        if _SMALL.fullmatch(fields["day"]):
+        fields = {field: text.removesuffix(".0") for field, text in fields.items()}
+        if _SMALL.fullmatch(fields["day"]) or (_YEAR.fullmatch(fields["year"]) and fields["month"]):
             text = self._date(fields)
         elif places := _by_headings(cells):
             self._places, text = places, "Date"

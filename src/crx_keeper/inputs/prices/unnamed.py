@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.prices.choice import FOR_WANT_OF_ANOTHER
+from crx_keeper.inputs.prices.columns import NAMES_SERIES
 from crx_keeper.inputs.prices.evidence import Match, Request
 from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.prices.scan import Rows
 
 # Such as DGS10, T10Y2Y, US10YT=RR, ^TNX, .SPX and GC=F.
-_CODE = re.compile(r"(?=.*[A-Z].*[\d=])[A-Z][A-Z\d._=-]{2,}|[.^][A-Z\d]+")
+_CODE = re.compile(r"(?=.*[\d=])[A-Z][A-Z\d._=-]{2,}|[.^][A-Z\d]+")
 _CAPITALS = re.compile(r"[A-Z][A-Z\d._-]+")
 # What a program calls a column that has no name.
 _PLACEHOLDER = re.compile(r"(col(umn)?|field|series|var|val|data|unnamed|[a-z])?[\W\d_]*", re.IGNORECASE)
@@ -38,6 +39,12 @@ def check_unnamed(rows: Rows, request: Request) -> Iterator[str]:
             raise InputError(
                 f"line {column.line}: column {column.index + 1} is headed {name}, the code of a series that is "
                 f"not known to be {request.pair}. If it is, {remedy}"
+            )
+    for text in (each for each in rows.block.texts if each.name and NAMES_SERIES.fullmatch(each.name)):
+        if text.is_mostly(_CODE.fullmatch):
+            raise InputError(
+                f"line {rows.line}: column {text.index + 1} has {text.values[0][:40]}, the code of a series that is "
+                f"not known to be {request.pair}. If it is, set column to that code"
             )
     is_odd = column.heading.is_qualified and not _PLACEHOLDER.fullmatch(column.name)
     if is_odd and rows.choice.why == FOR_WANT_OF_ANOTHER and request.currency not in homes:

@@ -80,10 +80,11 @@ def _zone_in(text: str, is_of_time: bool) -> Zone | None:
     text = text[:_MAX_CHARS].replace("\u2212", "-").replace("\u2013", "-")
     text = _REGION.sub(lambda match: take(zone_called(match[0]), match), text).replace("_", " ")
     text = _UTC.sub(lambda match: take(zone_in_cell(match[1] or "UTC"), match), text)
-    for word in re.findall(
-        r"[A-Z]{2,}(?![A-Za-z]|\. ?\d)", text.upper() if is_of_time and text.islower() else text
-    ):
-        is_sure = is_of_time or word not in _ALSO_WORDS or f"({word})" in text
+    capitals = text.upper() if is_of_time and text.islower() else text
+    for word, next_word in re.findall(r"([A-Z]{2,})(?![A-Za-z]|\. ?\d)(?=( \w+)?)", capitals):
+        # "Date et heure" is French.
+        ends_phrase = is_of_time and next_word.lower() in ("", " time")
+        is_sure = ends_phrase or word not in _ALSO_WORDS or f"({word})" in text
         if is_sure and word in ABBREVIATIONS:
             zones.append(ABBREVIATIONS[word])
     words = folded(text)
