@@ -13,40 +13,20 @@ from crx_keeper.inputs.local_times import from_stated_zone, to_utc
 from crx_keeper.inputs.time_formats import (
     NEW_YORK,
     DaysOf1904,
-    TimeFormat,
     by_shape,
     format_of,
-    is_count_shape,
-    is_counted_time,
 )
+from crx_keeper.inputs.time_rows import MICROS as MICROS
+from crx_keeper.inputs.time_rows import ROW, parse_alike
+from crx_keeper.inputs.time_rows import Integers as Integers
 from crx_keeper.inputs.zone_names import Zone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-MICROS = 10**6
-"""The microseconds in a second. A column's times are Unix microseconds."""
 _DAY = DAY * MICROS
 _MAX_ZONES = 255
-_SPREADSHEET_EPOCH_DAYS = 25_569
 _FIRST, _LAST = (int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) * MICROS for year in (1971, 2200))
-# The microseconds in one unit of a Unix time, by its number of digits.
-_UNIT = {9: 1e6, 10: 1e6, 12: 1e3, 13: 1e3, 16: 1, 19: 1e-3}
-_ROW = np.dtype(
-    [
-        ("year", "i2"),
-        ("month", "i1"),
-        ("day", "i1"),
-        ("clock", "i8"),  # microseconds to add to the date, with any stated zone's offset taken off
-        ("is_valid", "?"),
-        ("has_clock", "?"),
-        ("has_zone", "?"),
-        ("zone", "u1"),  # the number of the zone that it is stated to be in, from 1, unless it has an offset
-        ("is_unordered", "?"),  # `day` is its first number and `month` its second, in an unknown order
-        ("has_dots", "?"),
-    ]
-)
 
 
 class Times(NamedTuple):
@@ -67,7 +47,7 @@ class TimeColumn:
     """
 
     def __init__(self) -> None:
-        self._rows = [np.zeros(0, _ROW)]
+        self._rows = [np.zeros(0, ROW)]
         self._lines = [np.zeros(0, np.int64)]
         self._texts: list[str] = []
         self._zones: dict[Zone, int] = {}
@@ -76,14 +56,14 @@ class TimeColumn:
         """Take some cells. `zones` has the zone of each, if another column gives it."""
         if not texts:
             return
-        rows = np.zeros(len(texts), _ROW)
+        rows = np.zeros(len(texts), ROW)
         for shape, (indexes, text) in by_shape(texts).items():
             if isinstance(first := texts[indexes[0]], DaysOf1904):
                 raise InputError(
                     f"line {lines[indexes[0]]}: {first} may count days from 1904, as this workbook does, or "
                     "from 1900: format the column as dates, and check the year"
                 )
-            parsed = _parse(shape, text, len(indexes))
+            parsed = parse_alike(shape, text, len(indexes))
             if (found := format_of(shape)) and found.named_zone:
                 parsed["has_zone"], parsed["zone"] = True, self._number(found.named_zone)
             rows[_as_array(indexes)] = parsed
@@ -247,81 +227,3 @@ def _as_array(numbers: Sequence[int]) -> Integers:
     if isinstance(numbers, range):
         return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
     return np.array(numbers, np.int64)
-
-
-def _parse(shape: str, text: str, count: int) -> NDArray[np.void]:
-    """Parse some texts that all have one shape. A zero byte follows each."""
-    rows = np.zeros(count, _ROW)
-    first = text[: len(shape)]
-    if is_count_shape(shape) and is_counted_time(first) and not _is_compact_minute(first):
-        _read_counts(rows, text[:-1].split("\0"))
-    elif found := format_of(shape):
-        digits = np.frombuffer(text.encode("ascii", "replace"), np.uint8).reshape(count, -1)
-        fields = {name: _numbers(digits[:, start:end]) for name, (start, end) in found.spans.items()}
-        _read_dates(rows, found, fields)
-        _read_clocks(rows, found, fields)
-    return rows
-
-
-def _is_compact_minute(text: str) -> bool:
-    """Return whether twelve digits are such as 202403131600. As milliseconds they would be in 1976."""
-    return len(text) == 12 and text.startswith(("19", "20")) and text.isdigit()
-
-
-def _numbers(characters: NDArray[np.uint8]) -> Integers:
-    """Return the number that each row of characters spells."""
-    powers = 10 ** np.arange(min(characters.shape[1], 9))[::-1]
-    return np.asarray((characters[:, : len(powers)] - ord("0")) @ powers, np.int64)
-
-
-def _read_counts(rows: NDArray[np.void], texts: list[str]) -> None:
-    counts = np.array([text.replace(",", ".") for text in texts], np.float64)
-    unit = _UNIT.get(len(texts[0].replace(",", ".").partition(".")[0]))
-    rows["year"], rows["month"], rows["day"] = 1970, 1, 1
-    if unit is None:
-        rows["clock"] = np.round((counts - _SPREADSHEET_EPOCH_DAYS) * DAY).astype(np.int64) * MICROS
-        rows["has_clock"] = counts % 1 > 0
-    else:
-        rows["clock"] = np.round(counts * unit)
-        rows["has_clock"] = rows["has_zone"] = True
-    rows["is_valid"] = True
-
-
-def _read_dates(rows: NDArray[np.void], found: TimeFormat, fields: dict[str, Integers]) -> None:
-    if "compact" in fields:
-        head, tail = np.divmod(fields["compact"], 10_000)
-        ends_with_year = tail >= 1900
-        day_and_month = np.divmod(head, 100)
-        month_and_day = np.divmod(tail, 100)
-        rows["year"] = np.where(ends_with_year, tail, head)
-        rows["month"] = np.where(ends_with_year, day_and_month[1], month_and_day[0])
-        rows["day"] = np.where(ends_with_year, day_and_month[0], month_and_day[1])
-        rows["is_unordered"] = ends_with_year
-    elif "first" in fields:
-        rows["year"], rows["month"], rows["day"] = fields["year"], fields["second_part"], fields["first"]
-        rows["is_unordered"] = True
-        rows["has_dots"] = found.has_dots
-    else:
-        rows["year"], rows["month"], rows["day"] = (
-            fields["year"],
-            found.month or fields["month"],
-            fields["day"],
-        )
-    start, end = found.spans.get("year") or found.spans["compact"]
-    rows["is_valid"] = end - start == 2 or rows["year"] > 1970
-
-
-def _read_clocks(rows: NDArray[np.void], found: TimeFormat, fields: dict[str, Integers]) -> None:
-    if "hour" not in fields:
-        return
-    hours, minutes, seconds = fields["hour"], fields["minute"], fields.get("second", 0)
-    if found.is_afternoon is not None:
-        hours = hours % 12 + 12 * found.is_afternoon
-    offset = fields.get("zone_hours", 0) * 3600 + fields.get("zone_minutes", 0) * 60
-    rows["is_valid"] &= (hours < 24) & (minutes < 60) & (seconds < 60) & (offset < DAY)
-    rows["clock"] = (hours * 3600 + minutes * 60 + seconds - (found.zone_sign or 0) * offset) * MICROS
-    if "fraction" in fields:
-        start, end = found.spans["fraction"]
-        rows["clock"] += fields["fraction"] * (MICROS // 10 ** (end - start))
-    rows["has_clock"] = True
-    rows["has_zone"] = found.zone_sign is not None
