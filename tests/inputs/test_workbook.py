@@ -16,10 +16,11 @@ import xlsxwriter
 from openpyxl.utils.datetime import to_excel
 
 from crx_keeper.errors import InputError
-from crx_keeper.inputs import sheet
+from crx_keeper.inputs import sheet, xlsx
 from crx_keeper.inputs.cells import StoredNumber
 from crx_keeper.inputs.price_file import ReadOptions, read_prices
 from crx_keeper.inputs.sheet import Row, open_tables, read_sheet
+from crx_keeper.inputs.xlsx_folding import MORE, folded
 from tests.support.workbooks import write_workbook
 
 SAVED = Path(__file__).parent / "workbooks"
@@ -276,6 +277,40 @@ def test_a_long_tab_comes_in_chunks(tmp_path):
     assert [len(chunk.rows) for chunk in chunks] == [20_000, 5_000]
     assert all(row == [str(line)] for chunk in chunks for line, row in zip(*chunk, strict=True))
     assert 0 < shares[0] < shares[-1] == 1
+
+
+KINDS = [
+    (lambda chance: chance.choice([0, -1.5, 1e-9, 0.1 + 0.2]), {}),
+    (lambda chance: chance.random(), {"num_format": "0%", "font_strikeout": True}),
+    (lambda chance: 45729 + chance.randrange(3) / 2, {"num_format": "d-mmm-yy hh:mm"}),
+    (lambda chance: chance.choice(["a", " ", "<v>1</v>", "#x"]), {"font_strikeout": True}),
+    (lambda chance: chance.random() < 0.5, {}),
+    (lambda chance: None if chance.random() < 0.01 else 1, {}),
+    (lambda _: "USD/MXN", {}),
+    (lambda _: None, {"bold": True}),
+]
+
+
+def test_rows_read_the_same_whether_or_not_they_are_folded(tmp_path, monkeypatch):
+    chance, path, blocks = random.Random(1), tmp_path / "a.xlsx", []
+
+    def read(rewrite):
+        monkeypatch.setattr(xlsx, "folded", lambda block: blocks.append(rewrite(block)) or blocks[-1])
+        with zipfile.ZipFile(path) as archive:
+            rows = list(xlsx.Xlsx(archive, path).rows("Sheet1"))
+        return rows, [list(map(type, row[1])) for row in rows]
+
+    monkeypatch.setattr("crx_keeper.inputs.xlsx_parts._BLOCK_BYTES", 3000)
+    for case in range(25):
+        with xlsxwriter.Workbook(path, {"constant_memory": case % 5 == 0}) as book:
+            tab = book.add_worksheet()
+            tab.set_row(chance.randrange(70), options={"hidden": True})
+            columns = [(value, book.add_format(style)) for value, style in chance.sample(KINDS, 3)]
+            for row in range(70):
+                for column, (value, style) in enumerate(columns):
+                    tab.write(row, 2 * column, value(chance), style)
+        assert read(folded) == read(bytes)
+    assert sum(MORE.encode() in block for block in blocks) > 25
 
 
 ONE = "<row><c><v>1</v></c><c><v>1</v></c></row>"

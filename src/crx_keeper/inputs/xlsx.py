@@ -7,7 +7,8 @@ neither hidden rows, merged cells nor formulas that lack a value, and it does no
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from itertools import chain, repeat
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -24,6 +25,7 @@ from crx_keeper.inputs.workbook_cells import (
     marked,
     text_of,
 )
+from crx_keeper.inputs.xlsx_folding import MORE, folded
 from crx_keeper.inputs.xlsx_parts import MAX_PART_BYTES, MAX_TAB_BYTES, TRUE, Parts, local_name
 from crx_keeper.inputs.xlsx_styles import Styles, is_struck
 
@@ -85,15 +87,41 @@ class Xlsx:
     def rows(self, tab: str) -> Iterator[TabRow]:
         """Yield the rows. The size that the tab states is ignored, because it is often wrong."""
         part, number = self._part_of[tab], 0
-        for rows, size in self._parts.children(part, "sheetData", MAX_TAB_BYTES):
+        for rows, size in self._parts.children(part, "sheetData", MAX_TAB_BYTES, folded):
             self._share = size / self._parts.size(part)
             namespace = rows[0].tag.removesuffix("row")
             for row in rows:
-                previous, number = number, int(row.get("r") or number + 1)
-                if not previous < number <= _MAX_ROWS:
-                    raise ValueError(f"row {number} follows row {previous}")
-                if len(row) and (found := self._row(row, number, namespace))[1]:
-                    yield found
+                first = self._row(row, int(row.get("r") or number + 1), namespace)
+                for found in chain([first], self._unfolded(row, first)) if MORE in row.attrib else [first]:
+                    previous, number = number, found[0]
+                    if not previous < number <= _MAX_ROWS:
+                        raise ValueError(f"row {number} follows row {previous}")
+                    if found[1]:
+                        yield found
+
+    def _unfolded(self, row: Element, first: TabRow) -> Iterator[TabRow]:
+        """Yield the other rows that were folded into this one. They are converted a column at a time."""
+        _, texts, is_hidden, _ = first
+        styles = self._styles
+        columns: list[Iterator[str]] = [repeat(text) for text in texts]
+        struck = []
+        column = -1
+        for cell in row:
+            reference, kind, style = cell.get("r"), cell.get("t", "n"), cell.get("s", "0")
+            column = _column(reference.rstrip("0123456789")) if reference else column + 1
+            if style in styles.struck:
+                struck.append(column)
+            if (value := cell.find("{*}v")) is not None:
+                columns += [repeat("")] * (column + 1 - len(columns))
+                values = value.attrib[MORE].split()
+                if kind == "n":
+                    columns[column] = map(styles.writers.get(style, styles.plain), map(float, values))
+                else:
+                    columns[column] = map(partial(self._text, cell, kind), values)
+        for number, *cells in zip(row.attrib[MORE].split(), *columns, strict=False):
+            while cells and not cells[-1]:
+                cells.pop()
+            yield int(number), cells, is_hidden, struck and [at for at in struck if any(cells[at : at + 1])]
 
     def _row(self, row: Element, number: int, namespace: str) -> TabRow:
         value_tag, styles = namespace + "v", self._styles
@@ -111,7 +139,7 @@ class Xlsx:
                 if cell.find(namespace + "f") is not None and (kind, value) != ("str", ""):
                     raise NotCalculated(f"{get_column_letter(column + 1)}{number}")
             if kind == "n" and value:
-                text = writers.get(style, plain)(value)
+                text = writers.get(style, plain)(float(value))
             elif not (text := self._text(cell, kind, value or "")):
                 continue
             if column != len(cells):

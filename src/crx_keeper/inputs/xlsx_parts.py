@@ -2,7 +2,7 @@
 
 import posixpath
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn
 from urllib.parse import unquote
@@ -53,13 +53,15 @@ class Parts:
                 yield block
 
     def whole(self, name: str) -> Element:
-        *_, (root, _size) = self._grow(name, _MAX_HELD_BYTES)
+        *_, (root, _size) = self._grow(name, _MAX_HELD_BYTES, bytes)
         return root
 
-    def children(self, name: str, parent: str, limit_bytes: int) -> Iterator[tuple[list[Element], int]]:
+    def children(
+        self, name: str, parent: str, limit_bytes: int, rewrite: Callable[[bytes], bytes] = bytes
+    ) -> Iterator[tuple[list[Element], int]]:
         """Yield the children of the root, or of a child of it, a few at a time, with the count of bytes read."""
         holder, last_yield = None, 0
-        for root, size in self._grow(name, limit_bytes):
+        for root, size in self._grow(name, limit_bytes, rewrite):
             if holder is None:
                 holder = next((each for each in (root, *root) if local_name(each.tag) == parent), None)
             if holder is not None:
@@ -86,7 +88,9 @@ class Parts:
             for link in self.whole(posixpath.join(folder, "_rels", f"{base}.rels"))
         }
 
-    def _grow(self, name: str, limit_bytes: int) -> Iterator[tuple[Element, int]]:
+    def _grow(
+        self, name: str, limit_bytes: int, rewrite: Callable[[bytes], bytes]
+    ) -> Iterator[tuple[Element, int]]:
         """Yield the part's root as it grows. Building the tree in C is much faster than handling each tag."""
         builder = TreeBuilder()
         top = builder.start("top", {})
@@ -100,7 +104,7 @@ class Parts:
                 if size > _BLOCK_BYTES:
                     break
                 guard.Parse(block)
-            parser.feed(block)
+            parser.feed(rewrite(block))
             if size == self.size(name):
                 parser.close()
             if len(top):

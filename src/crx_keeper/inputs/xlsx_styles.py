@@ -1,16 +1,11 @@
 """Reads what the styles of an .xlsx file say about a cell's meaning: its number format, and a line through it."""
 
-from collections.abc import Callable
-from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS
 
 from crx_keeper.inputs.workbook_cells import writer_for
 from crx_keeper.inputs.xlsx_parts import TRUE
-
-# Prices repeat, so the texts of this many numbers are kept for each format.
-_KEPT_NUMBERS = 4096
 
 
 class Styles:
@@ -22,7 +17,7 @@ class Styles:
             codes[int(each.attrib["numFmtId"])] = each.get("formatCode", "")
         styles = _listed(part, "cellXfs", "xf")
         used = [int(style.get("numFmtId", 0)) for style in styles]
-        writers = {each: _of_text(writer_for(each, codes.get(each), is_1904)) for each in {0, *used}}
+        writers = {each: writer_for(each, codes.get(each), is_1904) for each in {0, *used}}
         self.plain = writers[0]
         self.writers = {str(index): writers[format_id] for index, format_id in enumerate(used)}
         """The function that gives the text of a stored number."""
@@ -38,7 +33,3 @@ def is_struck(font: Element | None) -> bool:
 def _listed(part: Element, parent: str, name: str) -> list[Element]:
     """Return the items of a list. One may be wrapped in AlternateContent, whose last form is the standard one."""
     return [[item, *item.iterfind(f"*/{{*}}{name}")][-1] for item in part.iterfind(f"{{*}}{parent}/*")]
-
-
-def _of_text(write: Callable[[float], str]) -> Callable[[str], str]:
-    return lru_cache(_KEPT_NUMBERS)(lambda stored: write(float(stored)))
