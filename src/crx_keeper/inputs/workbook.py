@@ -170,8 +170,7 @@ def _unmerged(rows: Iterator[TabRow], merges: list[Merge]) -> Iterator[TabRow]:
                 filled_to = merge.last_column + 1
                 if value:
                     is_repeated = merge.first_row < number and isinstance(value, StoredNumber)
+                    text = RepeatedNumber(value) if is_repeated else value
                     cells += [""] * (filled_to - len(cells))
-                    cells[merge.first_column : filled_to] = [
-                        RepeatedNumber(value) if is_repeated else value
-                    ] * (filled_to - merge.first_column)
+                    cells[merge.first_column : filled_to] = [text] * (filled_to - merge.first_column)
         yield row

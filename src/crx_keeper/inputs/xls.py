@@ -57,7 +57,6 @@ class Xls:
             key: writer_for(key, each.format_str, bool(book.datemode))
             for key, each in book.format_map.items()
         }
-
         struck_styles = {
             index for index, style in enumerate(book.xf_list) if self._is_struck(style.font_index)
         }
