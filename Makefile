@@ -38,6 +38,7 @@ bench: .venv/.development node_modules/.installed
 	$(BIN)/python benchmarks/perp.py
 	$(BIN)/python benchmarks/rehearsal.py
 	$(BIN)/python benchmarks/price_files.py
+	$(BIN)/python benchmarks/workbook_file.py
 	$(BIN)/python benchmarks/dealer_replay.py
 
 defences: .venv/.development node_modules/.installed
