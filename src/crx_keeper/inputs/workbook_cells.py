@@ -1,6 +1,7 @@
 """What every kind of workbook has in common: its tabs' shape, and the text that stands for a stored value."""
 
 import math
+import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
@@ -24,6 +25,9 @@ _LOCAL_TIMES = {32, 33, 34, 35, 75, 76, 78, 79, 80}
 _LOCAL_DATES = {*range(27, 37), *range(50, 59), *range(71, 82)} - _LOCAL_TIMES
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _FIRST_SECTION = re.compile(r'(?:"[^"]*"|[\\_*].|[^;])*')
+_CONDITION = re.compile(r"\[([<>]=?|=) ?(-?\d+(?:\.\d+)?)\]")
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
+_MAX_SECTIONS = 4
 # A place for a digit, other than in a fraction of a second. Letters beside one are a unit, as in 0.00 USD.
 _DIGIT = re.compile(r"[#?]|(?<![.,0])0")
 # The numbers that a column of dates takes for a count of days.
@@ -96,6 +100,13 @@ def writer_for(format_id: int, code: str | None, is_1904: bool) -> Callable[[flo
     if not code or code == "General":
         code = "h:mm" if format_id in _LOCAL_TIMES else "yyyy-mm-dd" if format_id in _LOCAL_DATES else ""
     positive = _FIRST_SECTION.findall(code)[0]
+    if positive != code and code.count(";") < _MAX_SECTIONS and (condition := _CONDITION.search(positive)):
+        # As in [>=1000000]0.0,,"m";0, where a small number is neither divided nor in millions.
+        holds, bound = _COMPARISONS[condition[1]], float(condition[2])
+        first, rest = (
+            writer_for(0, part, is_1904) for part in (_CONDITION.sub("", positive), code[len(positive) + 1 :])
+        )
+        return lambda value: first(value) if holds(value, bound) else rest(value)
     marks = _LITERAL.sub("", positive).lower()
     if is_timedelta_format(code):
         return _clock_text

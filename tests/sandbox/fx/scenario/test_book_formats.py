@@ -58,6 +58,8 @@ def saved(folder, *changes, **looks):
         ("0.0,,", 1_000_000, {"scale": 1_000_000}),
         ("#,##0", 1000, {"scale": 1000}),
         ("#,##0,", 1_000_000, {}),
+        ('[>=1000000]0.0,,"m";0.0', 1, {"scale": 1_000_000}),
+        ('[>=1000000000]0.0,,,"bn";[>=1000000]0.0,,"m";0', 1_000_000, {"scale": 1_000_000}),
     ],
 )
 def test_a_scale_that_the_format_applies_is_not_applied_again(tmp_path, code, notional, options):
@@ -69,6 +71,8 @@ def test_a_format_and_a_column_with_different_scales_are_refused(tmp_path):
         InputError, match=r"line 2: .* shown in units of 1,000,000, and its column .* of 1,000:"
     ):
         formatted(tmp_path, "0.0,,", 1_000_000, scale=1000)
+    with pytest.raises(InputError, match=r'line 2: .* shown with "m", .* of 1,000: give it a plain format'):
+        formatted(tmp_path, '0.0,"m"', 1000, scale=1000)
 
 
 def test_a_trade_that_is_struck_through_counts_only_if_the_user_says_so(tmp_path):

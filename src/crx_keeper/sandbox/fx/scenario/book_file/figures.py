@@ -93,6 +93,8 @@ class Figures:
         text, units = _split(cell)
         value = self.number(key, text, cell)
         of_column = self._scales.get(key)
+        if isinstance(cell, StoredAmount):
+            units = [unit for unit in cell.shown.units if unit.lower() in SCALES]
         if isinstance(cell, StoredAmount) and cell.shown.divisor > 1:
             # The column's scale describes what is shown. The cell stores the whole amount.
             if of_column not in (None, 1, cell.shown.divisor):
@@ -100,9 +102,12 @@ class Figures:
                 raise self._refusal(
                     key, cell, f"{shown}, and its column is in units of {of_column:,}: make the two agree"
                 )
+            if of_column not in (None, 1) and any(SCALES[unit.lower()] != of_column for unit in units):
+                shown = f"is divided by its format and shown with {quoted(units[0])}"
+                raise self._refusal(
+                    key, cell, f"{shown}, and its column is in units of {of_column:,}: give it a plain format"
+                )
             return Written(value, None)
-        if isinstance(cell, StoredAmount):
-            units = [unit for unit in cell.shown.units if unit.lower() in SCALES]
         currency, scale = None, None
         for unit in units:
             if unit == "-" and value > 0:  # as SAP writes a negative
