@@ -25,6 +25,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Flags = NDArray[np.bool_]
 
 _DAY = DAY * MICROS
+_HOUR = _DAY // 24
 _MAX_ZONES = 255
 _FIRST, _LAST = (int(datetime(year, 1, 1, tzinfo=UTC).timestamp()) * MICROS for year in (1971, 2200))
 
@@ -101,10 +102,7 @@ class TimeColumn:
         if not (micros[is_local] % _DAY).any():
             is_local[:] = False
         elif is_series and (is_naive & ~is_local).any():
-            # A day's first bar may be written with no time. Its day, or the hour before, has other bars.
-            timed, bare = np.sort(micros[is_local]), micros[~is_local]
-            has_bars = np.searchsorted(timed, bare - _DAY // 24) < np.searchsorted(timed, bare + _DAY)
-            is_local[~is_local] = has_bars & is_naive[~is_local]
+            is_local[~is_local] = _are_among_bars(micros[~is_local], micros[is_local]) & is_naive[~is_local]
         is_bare = is_naive & ~is_local
         micros[is_bare] = to_utc(micros[is_bare] + _DAY // 2, NEW_YORK)
         if zone is not None:
@@ -207,6 +205,14 @@ class TimeColumn:
                 f"line {line}: a spreadsheet seems to have swapped day and month in {text!r}, and left the "
                 "dates after the 12th as text: use the file as it was exported"
             )
+
+
+def _are_among_bars(dates: Integers, timed: Integers) -> Flags:
+    """Return which dates are a day's first bar, written with no time. A later quote does not make a close one."""
+    timed = np.unique(timed)
+    step = int(np.median(np.diff(timed))) if len(timed) > 1 else 0
+    reach = min(max(step, 6 * _HOUR), 12 * _HOUR)
+    return np.searchsorted(timed, dates - _HOUR) < np.searchsorted(timed, dates + reach, side="right")
 
 
 def _is_monotonic(values: Integers) -> bool:

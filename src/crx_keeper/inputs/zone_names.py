@@ -43,6 +43,7 @@ _OTHERS = {
     "CST": "Asia/Shanghai",
     "MST": "Asia/Kuala_Lumpur",
     "PST": "Asia/Manila",
+    "MT": "EET",  # MetaTrader's time, on most servers
     "BRT": "America/Sao_Paulo",
     "COT": "America/Bogota",
     "HKT": "Asia/Hong_Kong",
@@ -73,6 +74,8 @@ _IN_WORDS = {
     "australian eastern standard": "AEST",
     "australian eastern daylight": "AEDT",
     "greenwich mean": "GMT",
+    "coordinated universal": "UTC",
+    "zulu": "UTC",
     "british summer": "Europe/London",
     "uk": "Europe/London",
     "ny": "America/New_York",

@@ -38,6 +38,7 @@ def test_an_unknown_code_is_refused_until_the_user_confirms_it(tmp_path, header)
         "DATE,COL2",
         "ds,y",
         "DATE,RATE1",
+        "DATE,PX1",
         "Account,AB12|Date,Rate",
         "USD/BRL|Date,SGS1",
     ],
@@ -47,7 +48,7 @@ def test_a_plain_heading_is_read_with_no_warning(tmp_path, header):
     assert (days(result), result.warnings) == (REAIS, [])
 
 
-@pytest.mark.parametrize("heading", ["PTAX", "our number", "Copper price"])
+@pytest.mark.parametrize("heading", ["PTAX", "WMR16", "NY5PM", "our number", "Copper price"])
 def test_a_heading_with_unknown_words_is_read_with_a_warning(tmp_path, heading):
     result = history(tmp_path, f"Date,{heading}|2024-03-13,4.19", "USD/BRL")
     assert days(result) == REAIS
@@ -78,6 +79,7 @@ def test_a_shared_name_is_that_of_the_country_in_the_file(tmp_path, text, pair, 
         "Argentina desk|Fecha,USDCLP",
         "Argentina desk|Fecha,Pesos chilenos por dólar",
         "Norges Bank|Fecha,Pesos por dólar",
+        "Prepared by Philip Smith, Colombo|Fecha,Pesos por dólar",
     ],
 )
 def test_a_country_does_not_change_a_name_that_is_not_in_doubt(tmp_path, header):
@@ -88,6 +90,41 @@ def test_a_country_does_not_change_a_name_that_is_not_in_doubt(tmp_path, header)
 def test_an_unnamed_series_under_another_country_is_flagged(tmp_path):
     [warning] = history(tmp_path, "BCRA|Fecha,Valor|2024-03-13,850", "USD/CLP").warnings
     assert "names the country of ARS" in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "pair", "price"),
+    [
+        ("Fecha,SF46410,SF43718|2024-03-13,18.3,16.7", "USD/MXN", "16.7"),
+        ("Series,Date,Rate|SF60653,2024-03-13,16.7", "USD/MXN", "16.7"),
+        ("Fecha,PD04639PD,PD04640PD|2024-03-13,3.67,3.69", "USD/PEN", "3.68"),
+        ("Fecha,F073.TCO.PRE.Z.D|2024-03-13,945", "USD/CLP", "945"),
+        ("date,IEXE0101|2024-03-13,1.35", "USD/CAD", "1.35"),
+    ],
+)
+def test_a_central_banks_code_is_its_own_pair_and_no_other(tmp_path, text, pair, price):
+    result = history(tmp_path, text, pair)
+    assert (days(result), result.warnings) == ([("2024-03-13", Decimal(price))], [])
+    with pytest.raises(InputError, match="USDZAR"):
+        history(tmp_path, text, "USD/ZAR")
+
+
+def test_a_reference_for_each_row_is_not_the_code_of_a_series(tmp_path):
+    result = history(tmp_path, "ID,Date,Rate|A101,2024-03-13,4.19|A102,2024-03-14,4.2", "USD/BRL")
+    assert days(result)[:1] == REAIS
+
+
+@pytest.mark.parametrize(
+    ("header", "money"),
+    [
+        ("Date,Rate,Fee|", "R$5.00"),
+        ("Date,PTAX,Value|", "BRL 5.00"),
+        ("Date,Close,Price|", "€5.00"),
+        ("", "R$5.00"),
+    ],
+)
+def test_money_beside_a_rate_is_not_taken_for_it(tmp_path, header, money):
+    assert days(history(tmp_path, f"{header}2024-03-13,4.19,{money}", "USD/BRL")) == REAIS
 
 
 def ticks(*rows):

@@ -40,6 +40,13 @@ HONOURED = {
     "a suffix in words": "Time,Close|2024-03-13 12:00 Eastern Time,0.88",
     "a short word in a heading": "Time ET,Close|2024-03-13 12:00,0.88",
     "a French heading": "Times in UTC|date et heure,cours|2024-03-13 16:00,0.88",
+    "a title of each block": "USDJPY (JST),,USDCHF (CET),|Time,Close,Time,Close|"
+    "2024-03-14 01:00,148,2024-03-13 17:00,0.88",
+    "a title that goes on": "USDCHF JST Hourly|Time,Close|2024-03-14 01:00,0.88",
+    "an export's title": "Exported from MT4 (UTC+2)|Time,Close|2024-03-13 18:00,0.88",
+    "UTC in words": "Time zone: Coordinated Universal Time|Time,Close|2024-03-13 16:00,0.88",
+    "a title that points to a column": "Time zone: see below|Time,TZ,Close|2024-03-13 17:00,CET,0.88",
+    "a column of Z": "Time,Timezone,Close|2024-03-13 16:00,Z,0.88",
     "a bare date": "Times in IST|Date,Close|2024-03-13,0.88",
 }
 # Each is at 16:00 UTC in the zone that follows it.
@@ -52,6 +59,14 @@ IN_DOUBT = {
     "an unknown title": ("Time zone: server|Time,Close|2024-03-13 18:00,0.88", "not a known zone", "UTC+2"),
     "an unknown heading": ("Time (NPT),Close|2024-03-13 21:45,0.88", "not a known zone", "UTC+5:45"),
     "an unknown suffix": ("Time,Close|2024-03-13 21:45 NPT,0.88", "not a known zone", "UTC+5:45"),
+    "MetaTrader or mountains": ("MT Time,Close|2024-03-13 18:00,0.88", "America/Denver or EET", "EET"),
+    "a shifted name": ("Time (NY+7),Close|2024-03-13 19:00,0.88", "not a known zone", "UTC+3"),
+    "two offsets": ("Time (GMT+2/+3),Close|2024-03-13 19:00,0.88", r"UTC\+2 or UTC\+3", "UTC+3"),
+    "a title and a column": (
+        "Times in UTC|Time,GMT Offset,Close|2024-03-13 16:00,-6,0.88",
+        "UTC or UTC-6",
+        "UTC",
+    ),
     "minutes": ("Time,UTC offset,Close|2024-03-13 11:00,-300,0.88", "not a known zone", "UTC-5"),
 }
 
@@ -84,12 +99,50 @@ def test_a_zone_in_doubt_is_refused_until_the_option_settles_it(tmp_path, name):
         "Time: 9:00 EST",
         "Times are central bank hours",
         "ACME, EST. 1990",
+        "Source: BST Capital",
+        "Copyright 2024 SGT Markets",
+        "Generated on 14 March 2024 (CET)",
+        "Printed 16h30 CET",
+        "Created by JST",
+        "Support hours 9-17 CET",
+        "Volume (MT)",
+        "Japan time series",
+        "Time zone: n/a",
+        "No timezone conversion applied",
+        "EURCHF Tokyo time|Time,Close|2024-03-13 16:00,0.96|USDCHF",
     ],
 )
 def test_a_title_that_is_not_about_the_rows_states_no_zone(tmp_path, title):
     result = history(tmp_path, f"{title}|Time,Close|2024-03-13 16:00,0.88")
     assert clocks(result) == ["16:00"]
     assert "taken as UTC" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (MT4),Close|2024-03-13 16:00,0.88",
+        "Time,Trader,Close|2024-03-13 16:00,JST,0.88",
+        "Time,Local time,Time zone,Close|2024-03-13 16:00,2024-03-14 01:00,JST,0.88",
+    ],
+)
+def test_a_column_that_is_not_about_the_times_states_no_zone(tmp_path, text):
+    result = history(tmp_path, text)
+    assert clocks(result) == ["16:00"]
+    assert "taken as UTC" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        (["14:35"], ["14:35", "16:00"]),
+        (["09:00", "10:00"], ["09:00", "10:00", "16:00"]),
+        (["08:00", "16:00"], ["00:00", "08:00", "16:00"]),
+    ],
+)
+def test_a_bare_date_is_midnight_among_bars_and_not_before_a_late_quote(tmp_path, later, expected):
+    rows = "".join(f"|2024-03-13 {clock},0.89" for clock in later)
+    assert clocks(history(tmp_path, f"Date,Close|2024-03-13,0.88{rows}")) == expected
 
 
 def test_a_zone_in_the_heading_of_hours_does_not_hide_them(tmp_path):

@@ -120,7 +120,9 @@ def _block(span: list[Column], wanted: Pair) -> Block:
         or (column.kind == "empty" and column.name and not column.heading.kinds & {"time", "label"})
         or (column in texts and column not in labels and _may_be_bad_figures(column))
     ]
-    zone = next((column for column in span if column.kind == "zone"), None)
+    # Beside a second column of local times, the zone is that column's.
+    has_local = any("local" in column.name.lower() for column in times if column is not date)
+    zone = next((column for column in span if column.kind == "zone" and not has_local), None)
     return Block(date, clocks[0] if clocks and not has_own_clock else None, figures, labels, texts, zone)
 
 

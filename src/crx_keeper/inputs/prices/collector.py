@@ -17,7 +17,7 @@ from crx_keeper.inputs.prices.fixed_point import mids
 from crx_keeper.inputs.prices.options import ReadOptions
 from crx_keeper.inputs.prices.series import DIVISION, Series, as_texts, price_text
 from crx_keeper.inputs.prices.signs import without_sign
-from crx_keeper.inputs.prices.zones import zone_in_cell, zone_in_heading
+from crx_keeper.inputs.prices.zones import zone_in_cell, zone_in_heading, zone_of_row
 from crx_keeper.inputs.sheet import Chunk
 from crx_keeper.inputs.time_column import TimeColumn
 from crx_keeper.inputs.time_formats import is_bare_date
@@ -69,7 +69,7 @@ class Collector:
             )
         if not self._has_rows:
             self._zone, self._usual_zone, self._has_rows = zone, usual_zone, True
-        self._times.add(lines, times, [zone_in_cell(text) if text else None for text in zones])
+        self._times.add(lines, times, [zone_of_row(text, title_zone) for text in zones])
         if choice.how == "mid" and choice.columns[0].name.upper() == "<BID>":
             self._fill_sides(figures)
         self._mark = self._mark or self._find_mark(lines, figures, block)

@@ -103,25 +103,45 @@ def columns_of(head: Sequence[Row], header: Row, rows: Cells, wanted: Pair) -> l
         column = Column(index, cells_in(sample, index), name, heading, line=header.line)
         column.stacked = [row.cell(index) for row in head if row.cell(index)]
         column.titles = [row.cell(index) for row in naming_rows]
-        _take_sign(column, wanted, is_price=bool(naming) or (heading.is_figure and not heading.is_no_price))
         column.kind = _kind_of(column)
         columns.append(column)
+    _find_signs(columns, wanted)
     _find_clocks(columns)
     _find_counts(columns)
     _find_zones(columns)
     return columns
 
 
-def _take_sign(column: Column, wanted: Pair, is_price: bool) -> None:
-    """Take a currency's sign off a column of prices. A fee such as €1.50, or a reference such as R12, stays text."""
-    sign = sign_of(column.values)
-    if not sign:
-        return
-    currency = currency_of(sign, wanted)
-    has_decimals = column.is_mostly(re.compile(r"\d[.,]\d").search)
-    if is_price or (has_decimals and not column.heading and currency == wanted.quote):
-        column.sign, column.cells = sign, without_sign(column.cells, sign)
-        column.naming = Naming(currencies=frozenset([currency]))
+def _find_signs(columns: list[Column], wanted: Pair) -> None:
+    """Take a currency's sign off each column of prices. A fee such as €1.50, or a reference such as R12, stays text."""
+    signs = {column: sign_of(column.values) for column in columns}
+    bare = [each for each in columns if each.kind == "number" and not signs[each]]
+    has_bare_price = any(_is_headed_price(each) for each in bare)
+    may_have_bare_price = any(_has_decimals(each) and not each.heading.is_no_price for each in bare)
+    for column, sign in signs.items():
+        if not sign:
+            continue
+        currency = currency_of(sign, wanted)
+        # Beside a bare rate, money is an amount.
+        if _is_headed_price(column):
+            is_price = not has_bare_price
+        else:
+            is_likely = (
+                column.heading.rank if column.heading else currency == wanted.quote and _has_decimals(column)
+            )
+            is_price = bool(is_likely) and not (has_bare_price or may_have_bare_price)
+        if is_price or label_naming(column.name, wanted):
+            column.kind, column.sign, column.cells = "number", sign, without_sign(column.cells, sign)
+            column.naming = Naming(currencies=frozenset([currency]))
+
+
+def _is_headed_price(column: Column) -> bool:
+    heading = column.heading
+    return heading.is_figure and not heading.is_no_price and heading.kinds != {"value"}
+
+
+def _has_decimals(column: Column) -> bool:
+    return column.is_mostly(re.compile(r"\d[.,]\d").search)
 
 
 def _is_clock(text: str) -> bool:
@@ -131,8 +151,6 @@ def _is_clock(text: str) -> bool:
 def _kind_of(column: Column) -> Kind:
     if not column.values:
         return "empty"
-    if column.sign:
-        return "number"
     is_headed_time = "time" in column.heading.kinds
     # A volume of 20240313 is not a date.
     if column.is_mostly(lambda cell: is_instant(cell) and not (column.heading.is_figure and cell.isdigit())):

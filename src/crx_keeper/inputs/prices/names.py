@@ -19,6 +19,7 @@ _BASE = re.compile(
 _TENOR = re.compile(
     r"(?<!last )(?<!past )(?<![\w.])\d{1,2} ?(?:[wmy]|weeks?|months?|years?)\b(?! (?:history|chart|bars?|data|range))"
 )
+_SERIES = rf"(?<![a-z\d])(?:{'|'.join(map(re.escape, vocabulary.SERIES))})(?![a-z\d])"
 _MINUTE_BARS = re.compile(r"\b(?:1|5|15|30)m\b")
 _DERIVED = re.compile(
     r"\b(?:forwards?|fwd|outrights?|points|pts|swaps?|ndf|futures?|volatility|implied|reer|neer)\b"
@@ -65,6 +66,7 @@ class _Scan:
         return "{" + next((code for code in codes if code in self._wanted), codes[0]) + "}"
 
     def pairs_by_code(self) -> None:
+        self._take(_SERIES, lambda match: vocabulary.SERIES[match[0].upper()], re.IGNORECASE | re.ASCII)
         # Bloomberg may put its source, such as BGN, between a ticker and the word Curncy.
         self._take(r"(?<=\w) [A-Z\d]{3,4}(?= (?i:Curncy))", _without_source, 0)
         self._take(r"\b(?:(?i:d)|A?)(?i:EX(?:US([A-Z]{2})|([A-Z]{2})US))\b", self._fred_series, 0)

@@ -134,7 +134,7 @@ class Scan:
         names = [self._stream.name, self._file_name] if self._stream.delimiter else [self._file_name]
         title = with_names(title_in([*table.titles, *comments], pair), tab, names, pair)
         header_line = table.header.line if table.header else None
-        zone = zone_in_titles(row for row in [*undated, *comments] if row.line != header_line)
+        zone = self._zone_in([row for row in [*undated, *comments] if row.line != header_line])
         # A zone or "per euro" over the first table holds for those under it.
         if self._tables == 1:
             self._first_zone = zone
@@ -160,6 +160,9 @@ class Scan:
             starts_with_digit = row.cell(self._table.block.date.index)[:1].isdigit()
             if is_under_header and starts_with_digit and self._table.looks_like_data(row):
                 raise self._table.not_a_date(row)
+
+    def _zone_in(self, rows: list[Row]) -> Zone | None:
+        return zone_in_titles(rows, None if self._request.is_stated else self._request.pair)
 
     def _head_from(self, undated: list[Row], comments: list[Row], first_line: int) -> list[Row]:
         """Return a table's header rows. Its headings may be in a comment, or over the table before it."""
@@ -210,7 +213,7 @@ class Scan:
             self.warnings.append(f"line {row.line} has no date, and is taken for a footer")
         note = title_in(footer, self._request.pair)
         for rows in self._rows.values():
-            rows.collector.footer_zone = zone_in_titles(footer)
+            rows.collector.footer_zone = self._zone_in(footer)
             evidence = weigh(rows.evidence.naming, rows.evidence.place, note, self._request)
             if evidence.match == Match.OTHER and not self._request.is_stated:
                 raise InputError(

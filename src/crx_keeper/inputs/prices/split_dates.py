@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from crx_keeper.inputs.cells import is_instant
+from crx_keeper.errors import InputError
+from crx_keeper.inputs.cells import is_counted_time, is_instant, is_number
 from crx_keeper.inputs.languages import folded, month_number
+from crx_keeper.inputs.prices.headings import heading_in
 from crx_keeper.inputs.sheet import Chunk, plain_name
 
 _HEAD_ROWS = 200
@@ -38,7 +40,7 @@ def with_dates_joined(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         return
     joiner = _Joiner(places)
     for lines, rows in chain([first], chunks):
-        yield Chunk(lines, [joiner.joined(cells) for cells in rows])
+        yield Chunk(lines, list(map(joiner.joined, lines, rows)))
 
 
 def _places_in(rows: list[list[str]]) -> Places | None:
@@ -47,7 +49,12 @@ def _places_in(rows: list[list[str]]) -> Places | None:
         for index, cells in enumerate(rows):
             if places := find(cells):
                 has_date = any(map(is_instant, chain(*rows[index : index + 2])))
-                return None if has_date else places
+                has_count = any(
+                    "time" in heading_in(heading).kinds and is_counted_time(cell)
+                    for row in rows[index + 1 : index + 2]
+                    for heading, cell in zip(cells, row, strict=False)
+                )
+                return None if has_date or has_count else places
     return None
 
 
@@ -61,7 +68,9 @@ def _by_headings(cells: list[str]) -> Places | None:
         if field not in fields:
             break
         index = fields.index(field)
-        if plain_name(cells[index]) == "min" and index != places["hour"] + 1:
+        if plain_name(cells[index]) == "min" and (
+            index != places["hour"] + 1 or "max" in map(plain_name, cells)
+        ):
             break  # the low of a bar
         places[field] = index
     return places
@@ -81,16 +90,25 @@ class _Joiner:
     """Remembers the last year and month, which a table may give only when they change."""
 
     def __init__(self, places: Places) -> None:
-        self._places = places
-        self._year = self._month = ""
+        self._start(places)
+        self._is_under_header = False
 
-    def joined(self, cells: list[str]) -> list[str]:
+    def _start(self, places: Places) -> None:
+        self._places = places
+        self._year = self._month = self._day = ""
+        self._is_rising: dict[str, bool] = {}
+
+    def joined(self, line: int, cells: list[str]) -> list[str]:
         fields = {field: cells[index] if index < len(cells) else "" for field, index in self._places.items()}
         fields = {field: text.removesuffix(".0") for field, text in fields.items()}
-        if _SMALL.fullmatch(fields["day"]) or (_YEAR.fullmatch(fields["year"]) and fields["month"]):
+        has_day = _SMALL.fullmatch(fields["day"]) and len(fields["year"]) <= len("yyyy")
+        if has_day or (_YEAR.fullmatch(fields["year"]) and fields["month"]):
+            if not fields["year"] and not self._has_label(cells):
+                self._check_order(line, fields)
             text = self._date(fields)
         elif places := _by_headings(cells):
-            self._places, text = places, "Date"
+            self._start(places)
+            text, self._is_under_header = "Date", True
         else:
             return cells
         indexes = self._places.values()
@@ -99,12 +117,41 @@ class _Joiner:
         row[max(indexes)] = text
         return row
 
+    def _has_label(self, cells: list[str]) -> bool:
+        """Return whether a row may start another series, whose dates start again."""
+        left = (
+            cell
+            for index, cell in enumerate(cells[: self._places["day"]])
+            if index not in self._places.values()
+        )
+        return any(cell and not is_number(cell) for cell in left)
+
+    def _check_order(self, line: int, fields: dict[str, str]) -> None:
+        """Refuse a blank year or month that cannot be the one above, as when January follows December."""
+        if self._is_under_header and not self._year:
+            raise InputError(f"line {line}: its year is blank, and no row above it has one")
+        blank, field, last = (
+            ("year", "month", self._month) if fields["month"] else ("month", "day", self._day)
+        )
+        earlier, later = (
+            int(text) if _SMALL.fullmatch(text) else month_number(folded(text))
+            for text in (last, fields[field])
+        )
+        if earlier and later and earlier != later:
+            is_rising = later > earlier
+            is_new_year = field == "month" and {earlier, later} == {1, 12}
+            if is_new_year or self._is_rising.setdefault(field, is_rising) != is_rising:
+                raise InputError(
+                    f"line {line}: its {blank} is blank, and the {field}s up to here are out of order, so it "
+                    f"may not be the one above: write the {blank} wherever it changes"
+                )
+
     def _date(self, fields: dict[str, str]) -> str:
         year = fields["year"]
-        if _SMALL.fullmatch(year):
+        if _SMALL.fullmatch(year) and len(year) == 2:  # one digit may count the years of a reign
             year = str(int(year) + (2000 if int(year) <= 70 else 1900))
         self._month = fields["month"] or (self._month if year in ("", self._year) else "")
-        self._year = year or self._year
+        self._year, self._day = year or self._year, fields["day"]
         date = f"{self._year}-{self._month}-{fields['day']}"
         if "hour" not in fields:
             return date

@@ -15,6 +15,8 @@ _CODE = re.compile(r"(?=.*[\d=])[A-Z][A-Z\d._=-]{2,}|[.^][A-Z\d]+")
 _CAPITALS = re.compile(r"[A-Z][A-Z\d._-]+")
 # What a program calls a column that has no name.
 _PLACEHOLDER = re.compile(r"(col(umn)?|field|series|var|val|data|unnamed|[a-z])?[\W\d_]*", re.IGNORECASE)
+# A desk names a fixing by its source, its place and its hour, as in WMR16 or NY5PM.
+_FIXING = re.compile(r"(?:WMR?|BFIX|EOD|PX|FX|TC|NY|LDN|TKY|[AP]M|[\d_])+")
 
 
 def check_unnamed(rows: Rows, request: Request) -> Iterator[str]:
@@ -34,14 +36,16 @@ def check_unnamed(rows: Rows, request: Request) -> Iterator[str]:
     # FRED heads its dates like this, and its figures always with a code.
     form = _CAPITALS if rows.block.date.name == "observation_date" else _CODE
     for name in column.titles:
-        is_code = form.fullmatch(name) and not heading_in(name) and not _PLACEHOLDER.fullmatch(name)
+        is_plain = heading_in(name) or _PLACEHOLDER.fullmatch(name) or _FIXING.fullmatch(name)
+        is_code = form.fullmatch(name) and not is_plain
         if is_code and not (name == column.name and any(map(_says_exchange_rate, column.stacked))):
             raise InputError(
                 f"line {column.line}: column {column.index + 1} is headed {name}, the code of a series that is "
                 f"not known to be {request.pair}. If it is, {remedy}"
             )
     for text in (each for each in rows.block.texts if each.name and NAMES_SERIES.fullmatch(each.name)):
-        if text.is_mostly(_CODE.fullmatch):
+        numbers_rows = 1 < len(set(text.values)) == len(text.values)
+        if text.is_mostly(_CODE.fullmatch) and not numbers_rows:
             raise InputError(
                 f"line {rows.line}: column {text.index + 1} has {text.values[0][:40]}, the code of a series that is "
                 f"not known to be {request.pair}. If it is, set column to that code"

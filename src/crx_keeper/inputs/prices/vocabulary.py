@@ -17,6 +17,12 @@ QUOTED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD", "XAU", "XAG")
 FRED = {"BZ": "BRL", "CA": "CAD", "CH": "CNH", "HK": "HKD", "IN": "INR", "JP": "JPY", "KO": "KRW"}
 FRED |= {"MX": "MXN", "NO": "NOK", "SD": "SEK", "SF": "ZAR", "SI": "SGD", "SZ": "CHF", "TA": "TWD"}
 FRED |= {"EU": "EUR", "UK": "GBP", "AL": "AUD", "NZ": "NZD", "DN": "DKK", "MA": "MYR", "TH": "THB"}
+# What the series of the central banks of Mexico, Peru, Chile and Canada hold.
+SERIES = {"SF43718": "USDMXN", "SF60653": "USDMXN", "SF46410": "EURMXN", "SF46407": "GBPMXN"}
+SERIES |= {"SF46406": "JPYMXN", "SF60632": "CADMXN", "PD04648PD": "EURPEN ask"}
+SERIES |= dict.fromkeys(["PD04637PD", "PD04639PD"], "USDPEN bid")
+SERIES |= dict.fromkeys(["PD04638PD", "PD04640PD"], "USDPEN ask")
+SERIES |= {"F073.TCO.PRE.Z.D": "USDCLP", "F072.CLP.EUR.N.O.D": "EURCLP", "IEXE0101": "USDCAD"}
 # Short names and signs, and the currencies that each can be.
 SHORT_NAMES = {
     r"a\$|au\$|aussie": "AUD",
@@ -55,20 +61,20 @@ SHARED_NAMES = {
     },
     r"pesos?": {
         "mexi|banxico": "MXN",
-        "chil|bcch": "CLP",
-        "colomb|banrep": "COP",
-        "philip|filip|pilipin": "PHP",
+        "chil[ei]|bcch": "CLP",
+        "colombi|banrep": "COP",
+        "philipp?in|filipin|pilipin": "PHP",
         "argentin|bcra": "ARS",
         "dominican": "DOP",
         "urugu": "UYU",
     },
     r"kron\w+|coronas?": {
         "swed|svensk|sverige|riksbank|schwed|suec": "SEK",
-        "norw|norsk|norge|norueg": "NOK",
-        "dan[ie]s|dansk|denm|danmark": "DKK",
+        "norw[ae]|norsk|norge|norueg": "NOK",
+        "dan[ie]s|dansk(?!e bank)|denm|danmark": "DKK",
         "iceland": "ISK",
     },
-    r"rupees?": {"india": "INR", "pakistan": "PKR", "lanka": "LKR", "nepal": "NPR", "mauriti": "MUR"},
+    r"rupees?": {"india(?!na)": "INR", "pakistan": "PKR", "lanka": "LKR", "nepal": "NPR", "mauriti": "MUR"},
 }
 # A dollar is the US dollar in any country's file.
 _BY_COUNTRY = [by_country for name, by_country in SHARED_NAMES.items() if "doll" not in name]
