@@ -10,9 +10,9 @@ from crx_keeper.chain.indexer.log_ranges import RangeSizer
 from crx_keeper.chain.indexer.replica import Replica
 from crx_keeper.chain.indexer.snapshots import Snapshots, SnapshotTable
 from crx_keeper.chain.rpc.client import Header, Reverted
-from crx_keeper.chain.rpc.failover import Failover
-from crx_keeper.chain.rpc.transport import NodeError, Unreachable
+from crx_keeper.chain.rpc.transport import NodeError
 from crx_keeper.errors import InputError, KeeperError
+from crx_keeper.fleet.chain_check import check_contract, naming_wrong_chain
 from crx_keeper.fleet.config.schema import Config
 from crx_keeper.fleet.fleet import Dependencies
 
@@ -118,18 +118,5 @@ class StateReader(Generic[B]):
             await asyncio.sleep(self._config.indexer.retry_seconds * failures)
 
     async def _check_chain(self) -> None:
-        chain_id, venue = self._config.chain.id, self._config.venue
-        try:
-            code = await self._node.code(venue.address.lower())
-        except Unreachable:
-            transport = self._node.transport
-            reported = (
-                {node.chain_id for node in transport.endpoints} if isinstance(transport, Failover) else {None}
-            )
-            if None not in reported and chain_id not in reported:
-                raise InputError(
-                    f"chain.id is {chain_id}, but the node is on chain {reported.pop()}"
-                ) from None
-            raise
-        if not code:
-            raise InputError(f"venue.address: there is no contract at {venue.address} on chain {chain_id}")
+        with naming_wrong_chain(self._config, self._node):
+            await check_contract(self._config, self._node)

@@ -16,7 +16,6 @@ from crx_keeper.chain.indexer.reconciler import Reconciler
 from crx_keeper.chain.indexer.snapshots import Snapshots
 from crx_keeper.chain.rpc.client import Header, Node
 from crx_keeper.chain.rpc.failover import Failover
-from crx_keeper.chain.rpc.transport import Unreachable
 from crx_keeper.chain.signers.local import Signer
 from crx_keeper.chain.tx.journal import Journal, JournalError
 from crx_keeper.chain.tx.sender import Sender
@@ -24,12 +23,14 @@ from crx_keeper.chain.tx.signer_watch import SignerWatch
 from crx_keeper.clock import Clock
 from crx_keeper.core.actions import Plan
 from crx_keeper.errors import InputError, KeeperError
+from crx_keeper.fleet.chain_check import check_chain
 from crx_keeper.fleet.config.schema import Config, SignerConfig
 from crx_keeper.fleet.dispatch.action_log import ActionLog
 from crx_keeper.fleet.dispatch.action_queue import ActionQueue
 from crx_keeper.fleet.dispatch.agent_runner import AgentRunner
 from crx_keeper.fleet.dispatch.batcher import BatchBuilder
 from crx_keeper.fleet.dispatch.dispatcher import Dispatcher
+from crx_keeper.fleet.dispatch.progress import ActionProgress
 from crx_keeper.fleet.duties import check_omitted
 from crx_keeper.fleet.gas_balance import GasBalance
 from crx_keeper.fleet.halts import ChainHalts
@@ -187,7 +188,7 @@ class Fleet:
                 view=self.runner.view,
                 database=lambda: self.database,
             )
-        self.progress = _Progress(self)
+        self.progress = ActionProgress(self.queue, self.dispatcher, lambda: self.sender, lambda: self.role)
         self.halts = ChainHalts()
         self.is_standby = False
         self.standby_signer: SignerWatch | None = None
@@ -332,29 +333,10 @@ class Fleet:
     async def _prepare(self) -> None:
         """Check the chain and restore the newest snapshot, unless indexing has already begun."""
         if self.indexer.head is None:
-            await self._check_chain()
+            await check_chain(self.config, self.dependencies.node)
             if self.snapshots:
                 await self.snapshots.restore(self.dependencies.node)
         self._chain_checked.set()
-
-    async def _check_chain(self) -> None:
-        """Raise an InputError if the configuration names the wrong chain, or an address with no contract."""
-        node = self.dependencies.node
-        chain_id = self.config.chain.id
-        venue = self.config.venue
-        try:
-            head = await node.head()
-        except Unreachable:
-            reported = (
-                {endpoint.chain_id for endpoint in self.failover.endpoints} if self.failover else {None}
-            )
-            if None not in reported and chain_id not in reported:
-                raise InputError(
-                    f"chain.id is {chain_id}, but the node is on chain {reported.pop()}"
-                ) from None
-            raise
-        if head.number >= venue.first_block and not await node.code(venue.address.lower()):
-            raise InputError(f"venue.address: there is no contract at {venue.address} on chain {chain_id}")
 
     async def _dispatch(self) -> None:
         """Wait for the journal, then send for as long as we hold it. A dry run needs no journal."""
@@ -413,38 +395,3 @@ class Fleet:
             await together(sender.run(), self.dispatcher.run(sender))
 
         await (self.recorder.run(self.database, sender, send) if self.database else send())
-
-
-class _Progress:
-    """Tells the agents how long they have waited, and what has become of their actions."""
-
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-
-    def waited(self, key: str) -> float:
-        return self._fleet.queue.waits.waited(key)
-
-    def is_in_flight(self, key: str) -> bool:
-        return key in self._fleet.dispatcher.in_flight.keys
-
-    def is_failing(self, key: str) -> bool:
-        return self._fleet.dispatcher.backoffs.is_failing(key)
-
-    def state_of(self, key: str) -> str:
-        """Say why the pending action with this key has not landed yet."""
-        fleet = self._fleet
-        backoff = fleet.dispatcher.backoffs.by_key.get(key)
-        failures = [f"failed {backoff.failures} times: {backoff.reason}"] if backoff else []
-        sender = fleet.sender
-        faults = [alert.detail for alert in sender.alerts] if sender else []
-        if tx := fleet.dispatcher.in_flight.keys.get(key):
-            states = [f"in flight, at nonce {tx.ticket.nonce}", *failures]
-        elif failures:
-            states = failures
-        elif sender is None:
-            states = [f"this process does not send: its role is {fleet.role}"]
-        else:
-            states = [
-                sender.rejection_reason(urgent=False) or fleet.dispatcher.last_error or "about to be sent"
-            ]
-        return "; ".join([*states, *faults])
