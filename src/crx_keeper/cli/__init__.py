@@ -87,10 +87,9 @@ app.add_typer(practice.app, name="practice")
 
 
 def main() -> None:
+    # A party's name may not fit the terminal's code page.
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a party's name may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except KeeperError as error:

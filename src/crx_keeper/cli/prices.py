@@ -10,13 +10,11 @@ import typer
 
 from crx_keeper.cli.options import Json
 from crx_keeper.cli.render.messages import show_notes, show_warnings
-from crx_keeper.core.units import number_text
+from crx_keeper.core.units import HOUR, number_text
 
 if TYPE_CHECKING:
     from crx_keeper.calendar.price_moves import Losses
     from crx_keeper.inputs.price_file import History
-
-_HOUR = 3600
 
 Zone = Annotated[
     str | None, typer.Option(metavar="NAME", help="The zone of times that state none: Europe/Athens, UTC+2.")
@@ -153,7 +151,7 @@ def margin(
 
     history = _read(file, pair, locals())
     # A trade date ends on the hour, so only each hour's last price can be a close.
-    series = history.series.last_of_each((history.series.seconds - 1) // _HOUR).pairs()
+    series = history.series.last_of_each((history.series.seconds - 1) // HOUR).pairs()
     table = losses(series, None if bps is None else Decimal(bps))
     if not any(sides["long"].samples for sides in table.values()):
         raise InputError(f"{file} has no prices on two business days in a row")

@@ -7,13 +7,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta, timezone, tzinfo
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from crx_keeper.errors import InputError
 from crx_keeper.inputs.languages import folded, is_weekday, month_number
-from crx_keeper.inputs.zone_names import Zone, places, zone_called
+from crx_keeper.inputs.zone_names import Zone, known_zones, places, zone_called
 
 NEW_YORK = ZoneInfo("America/New_York")
 _MAX_CHARS = 80
@@ -140,11 +140,6 @@ def is_counted_time(text: str) -> bool:
     return _COUNT.fullmatch(text) is not None
 
 
-@cache
-def _zone_names() -> set[str]:
-    return available_timezones()
-
-
 def zone_named(text: str) -> tzinfo:
     """Return the time zone for a name such as Europe/Athens, or an offset such as UTC+2."""
     if match := re.fullmatch(r"(?:utc|gmt|z)?(?:([+-])(\d\d?)(?::?([0-5]\d))?)?", text.strip().lower()):
@@ -152,6 +147,6 @@ def zone_named(text: str) -> tzinfo:
         offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
         if offset < timedelta(days=1):
             return timezone(-offset if sign == "-" else offset)
-    if text not in _zone_names():
+    if text not in known_zones():
         raise InputError(f"{text[:60]!r} is not a time zone such as Europe/Athens or UTC+2")
     return ZoneInfo(text)

@@ -106,8 +106,14 @@ ABBREVIATIONS = _abbreviations()
 
 
 @cache
+def known_zones() -> set[str]:
+    """Return the name of every zone in the database, which takes a walk of its files."""
+    return available_timezones()
+
+
+@cache
 def _regions() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() if "/" in name}
+    return {name.lower(): name for name in known_zones() if "/" in name}
 
 
 @cache

@@ -211,9 +211,9 @@ class Scan:
             if time[:1].isdigit() and (table.looks_like_data(row) or not any(map(str.isalpha, time))):
                 raise table.not_a_date(row)
             self.warnings.append(f"line {row.line} has no date, and is taken for a footer")
-        note = title_in(footer, self._request.pair)
+        note, zone = title_in(footer, self._request.pair), self._zone_in(footer)
         for rows in self._rows.values():
-            rows.collector.footer_zone = self._zone_in(footer)
+            rows.collector.footer_zone = zone
             evidence = weigh(rows.evidence.naming, rows.evidence.place, note, self._request)
             if evidence.match == Match.OTHER and not self._request.is_stated:
                 raise InputError(

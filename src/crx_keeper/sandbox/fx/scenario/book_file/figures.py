@@ -95,19 +95,9 @@ class Figures:
         of_column = self._scales.get(key)
         if isinstance(cell, StoredAmount):
             units = [unit for unit in cell.shown.units if unit.lower() in SCALES]
-        if isinstance(cell, StoredAmount) and cell.shown.divisor > 1:
-            # The column's scale describes what is shown. The cell stores the whole amount.
-            if of_column not in (None, 1, cell.shown.divisor):
-                shown = f"is shown in units of {cell.shown.divisor:,}"
-                raise self._refusal(
-                    key, cell, f"{shown}, and its column is in units of {of_column:,}: make the two agree"
-                )
-            if of_column not in (None, 1) and any(SCALES[unit.lower()] != of_column for unit in units):
-                shown = f"is divided by its format and shown with {quoted(units[0])}"
-                raise self._refusal(
-                    key, cell, f"{shown}, and its column is in units of {of_column:,}: give it a plain format"
-                )
-            return Written(value, None)
+            if cell.shown.divisor > 1:
+                self._check_divided(key, cell, units)
+                return Written(value, None)
         currency, scale = None, None
         for unit in units:
             if unit == "-" and value > 0:  # as SAP writes a negative
@@ -123,6 +113,20 @@ class Figures:
                 key, cell, f"has a scale of its own, and its column is in units of {of_column:,}"
             )
         return Written(value * (scale or of_column or 1), currency)
+
+    def _check_divided(self, key: str, cell: StoredAmount, units: list[str]) -> None:
+        """Refuse a format that shows another scale than its column's. The cell itself stores the whole amount."""
+        of_column = self._scales.get(key)
+        if of_column in (None, 1):
+            return
+        if of_column != cell.shown.divisor:
+            shown, remedy = f"is shown in units of {cell.shown.divisor:,}", "make the two agree"
+        elif any(SCALES[unit.lower()] != of_column for unit in units):
+            shown = f"is divided by its format and shown with {quoted(units[0])}"
+            remedy = "give it a plain format"
+        else:
+            return
+        raise self._refusal(key, cell, f"{shown}, and its column is in units of {of_column:,}: {remedy}")
 
     def margin_bps(self, key: str, cell: str) -> int:
         known = (key, cell, type(cell))
